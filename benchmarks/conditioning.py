@@ -24,8 +24,8 @@ import unecho
 from benchmarks import known_answer, wave_line
 from benchmarks.papers.common import table
 from tests.support import memory_stream, snr_db, through, whole
-from unecho.steps import all_steps
-from unecho.steps.base import Step, bind
+from unecho.methods import all_steps
+from unecho.methods.base import Step, bind
 
 OFFSET = wave_line.OFFSET.astype(float)
 BAND = {"frequencies": [3, 7, 70, 90]}

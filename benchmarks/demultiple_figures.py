@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 from benchmarks.papers.common import public_file
 from benchmarks.papers.five_solvers import read
 from tests.support import through, whole
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.velocity.nmo import Nmo
 
 FOLDER = Path(__file__).parents[1] / "docs" / "figures"
 GATHERS = {

@@ -12,7 +12,7 @@ from benchmarks.papers.five_solvers import FIELD, read
 from benchmarks.radon_peers import Samples, suradon
 from tests.support import memory_stream, ricker, snr_db, through, whole
 from unecho.core.block import Block
-from unecho.steps.radon.demultiple import Demultiple
+from unecho.methods.radon.demultiple import Demultiple
 
 SETS = 40
 

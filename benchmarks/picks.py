@@ -13,9 +13,9 @@ from benchmarks.papers.common import table, write_known_answer
 from benchmarks.processes import UNECHO, measure
 from unecho.formats.source import InputOptions, open_source
 from unecho.formats.velocity import Picks, read_picks
-from unecho.kernels.velocity_field import VelocityField
-from unecho.steps.sea_floor import pick_sea_floor
-from unecho.steps.velocity.automatic_picks import PickingOptions
+from unecho.methods.sea_floor.picking import pick_sea_floor
+from unecho.methods.velocity.automatic_picks import PickingOptions
+from unecho.methods.velocity.field import VelocityField
 
 SEEDS = 1, 2, 3, 41, 99
 

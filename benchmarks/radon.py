@@ -20,7 +20,7 @@ from benchmarks.radon_peers import Samples, pylops_fista, suradon
 from tests.support import memory_stream, snr_db, whole
 from unecho.core.block import Block
 from unecho.core.stream import Stream, as_result
-from unecho.steps.radon.demultiple import Demultiple
+from unecho.methods.radon.demultiple import Demultiple
 
 BLOCK, BLOCKS = 16, 10
 SOLVERS = "least_squares", "lambda_f", "sparse"

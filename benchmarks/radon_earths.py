@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from unecho.core.stream import Stream
-from unecho.steps.base import bind
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.base import bind
+from unecho.methods.velocity.nmo import Nmo
 from unecho.synthetic import Model
 
 

@@ -13,9 +13,9 @@ from benchmarks.papers.five_solvers import known_answer, read
 from benchmarks.radon_peers import Samples
 from tests.support import memory_stream, ricker, snr_db, through, whole
 from unecho.core.block import Block
-from unecho.steps.base import bind
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.base import bind
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.velocity.nmo import Nmo
 
 BAD = 40
 """The trace that is spoilt, in every gather."""

@@ -9,7 +9,7 @@ import numpy as np
 from unecho.core.block import Block
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey, TimeAxis, region_keys
-from unecho.steps.base import bind
+from unecho.methods.base import bind
 
 
 def memory_stream(amplitude, offset, *, interval=0.004, start=0.0, grid=None, live=None, unit="m"):

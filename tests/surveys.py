@@ -11,7 +11,7 @@ import xarray as xr
 import unecho
 from unecho.core.options import OutputFile
 from unecho.core.stream import Note, Result, Stage
-from unecho.steps.base import Step
+from unecho.methods.base import Step
 
 FIELD = segyio.TraceField
 
@@ -110,7 +110,7 @@ def _mix(length, block, neighbours):
 
 def add_test_steps(monkeypatch):
     import unecho.accessor.methods  # noqa: F401  It lists the steps once, so not with these.
-    from unecho.steps import all_steps
+    from unecho.methods import all_steps
 
     for step in Double, Mix:
         monkeypatch.setitem(all_steps(), step.name, step)

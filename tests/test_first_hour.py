@@ -7,8 +7,8 @@ from pathlib import Path
 import yaml
 
 from tests.support import cli
+from unecho.methods import all_steps
 from unecho.qc import chapters
-from unecho.steps import all_steps
 
 DOCS = Path(__file__).parents[1] / "docs"
 SMALLER = "shots.count=20 shots.offsets.count=24 shots.offsets.spacing=50 recording.samples=500"

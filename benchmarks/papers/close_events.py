@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.papers import common
 from benchmarks.papers.radon_gathers import Panel, decibels, first_gather, unmuted
 from tests.support import ricker, snr_db
-from unecho.steps.radon.demultiple import Demultiple
+from unecho.methods.radon.demultiple import Demultiple
 
 OFFSET, TIMES = np.linspace(0, 2500, 51), 0.002 * np.arange(300)
 INTERCEPT, MOVEOUT = 0.3, 0.02

@@ -11,7 +11,7 @@ from benchmarks.papers.radon_gathers import decibels, prepared
 from tests.support import ricker, snr_db, whole
 from unecho.core.stream import as_result
 from unecho.formats.source import InputOptions, open_source
-from unecho.steps.radon.demultiple import Demultiple
+from unecho.methods.radon.demultiple import Demultiple
 
 SOLVERS = {
     "`least_squares`": {"solver": "least_squares"},

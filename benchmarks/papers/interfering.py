@@ -15,8 +15,8 @@ from benchmarks.papers.radon_gathers import (
     unmuted,
 )
 from tests.support import ricker, whole
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.radon.lambda_f_panel import LambdaFPanel
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.radon.lambda_f_panel import LambdaFPanel
 
 OFFSET, TIMES = np.linspace(20, 2000, 100), 0.004 * np.arange(400)
 PRIMARIES, SEEDS = 12, range(10)

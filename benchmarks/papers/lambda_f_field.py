@@ -11,8 +11,8 @@ from benchmarks.papers.five_solvers import field_scores, read
 from benchmarks.papers.radon_gathers import prepared, quietly, show_lambda_f
 from tests.support import memory_stream, whole
 from unecho.core.stream import as_result
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.radon.lambda_f_panel import LambdaFPanel
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.radon.lambda_f_panel import LambdaFPanel
 
 RANGE = {"moveout_ms": (-50, 700), "max_frequency": 60}
 FAR_KM = 15993 * 0.3048e-3

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.papers import common, salt_gather
 from benchmarks.papers.radon_gathers import Panel, decibels, first_gather, unmuted
 from benchmarks.papers.salt_gather import CURVES, FAR, LOW, PRIMARY
-from unecho.kernels.radon import curves
+from unecho.methods.radon import curves
 from unecho.synthetic import Model
 
 LONG, LONG_RANGE = 12_000, (1200, 4400)

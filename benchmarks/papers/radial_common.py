@@ -12,7 +12,7 @@ from unecho.core.block import Block
 from unecho.core.errors import UnechoWarning
 from unecho.core.stream import Stream
 from unecho.formats.source import InputOptions, open_source
-from unecho.steps.base import Step, bind
+from unecho.methods.base import Step, bind
 from unecho.synthetic import Model
 
 

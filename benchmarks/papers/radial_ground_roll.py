@@ -13,7 +13,7 @@ from benchmarks.papers.radial_common import (
     ratio_db,
     traces,
 )
-from unecho.steps.radial.radial_filter import RadialFilter
+from unecho.methods.radial.radial_filter import RadialFilter
 
 ROLL = {"ground_roll": {"velocity": [750, 480], "band": [4, 24], "amplitude": 1.5}}
 FILTERS = {

@@ -6,7 +6,7 @@ from benchmarks.papers import common
 from benchmarks.papers.radial_common import holding, traces
 from benchmarks.papers.radial_sea_floor import DIP, WATER, floor, henleys_chain
 from tests.support import ricker
-from unecho.steps.radial.radial_demultiple import RadialDemultiple
+from unecho.methods.radial.radial_demultiple import RadialDemultiple
 
 CASE, DEPTH, ROCK, COEFFICIENT = "Shot, down the slope", 250, 2200, 0.1
 BEDS = (550, 600, 650, 700, 800, 1000)

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.papers import common
 from benchmarks.papers.radial_common import after, first, holding, match_db, one_shot, traces
-from unecho.steps.radial.regrid import Regrid
+from unecho.methods.radial.regrid import Regrid
 from unecho.synthetic import Model
 
 WATER = {"thickness": 250, "vp": 1500, "vs": 0}

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.papers import common
 from benchmarks.papers.radial_common import after, first, match_db, model_of, one_shot, traces
-from unecho.steps.radial.radial_transform import InverseRadialTransform, RadialTransform
+from unecho.methods.radial.radial_transform import InverseRadialTransform, RadialTransform
 
 GEOMETRIES = {
     "Split spread, 10 m": one_shot(-1195, 10, 240),

@@ -13,11 +13,11 @@ from benchmarks.papers.radial_common import (
     ratio_db,
     traces,
 )
-from unecho.steps.conditioning.deconvolution import Autocorrelation, Deconvolution
-from unecho.steps.radial.radial_demultiple import RadialDemultiple
-from unecho.steps.radial.radial_transform import InverseRadialTransform, RadialTransform
-from unecho.steps.radial.rotate_sea_floor import InverseRotateSeaFloor, RotateSeaFloor
-from unecho.steps.velocity.nmo import InverseNmo, Nmo
+from unecho.methods.conditioning.deconvolution import Autocorrelation, Deconvolution
+from unecho.methods.radial.radial_demultiple import RadialDemultiple
+from unecho.methods.radial.radial_transform import InverseRadialTransform, RadialTransform
+from unecho.methods.radial.rotate_sea_floor import InverseRotateSeaFloor, RotateSeaFloor
+from unecho.methods.velocity.nmo import InverseNmo, Nmo
 
 DIP, WATER = 7.5, 1500
 # Depth under the first source or midpoint, and the geometry.

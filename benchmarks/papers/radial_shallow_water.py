@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.papers import common
 from benchmarks.papers.radial_common import after, first, model_of, one_shot, ratio_db, traces
-from unecho.steps.conditioning.deconvolution import Deconvolution
-from unecho.steps.radial.radial_demultiple import RadialDemultiple
+from unecho.methods.conditioning.deconvolution import Deconvolution
+from unecho.methods.radial.radial_demultiple import RadialDemultiple
 
 # Depth, velocity under the floor, wavelet, first offset and spacing.
 CASES = [

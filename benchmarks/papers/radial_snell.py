@@ -18,10 +18,10 @@ from benchmarks.papers.radial_common import (
 )
 from benchmarks.papers.radial_ground_roll import FIELD
 from unecho.core.errors import UnechoWarning
-from unecho.steps.radial.radial_filter import RadialFilter
-from unecho.steps.radial.radial_transform import RadialTransform
-from unecho.steps.radial.snell_transform import SnellTransform
-from unecho.steps.velocity.automatic_picks import PickingOptions
+from unecho.methods.radial.radial_filter import RadialFilter
+from unecho.methods.radial.radial_transform import RadialTransform
+from unecho.methods.radial.snell_transform import SnellTransform
+from unecho.methods.velocity.automatic_picks import PickingOptions
 
 SPACING = 25
 EARTHS = {

@@ -6,10 +6,10 @@ from functools import partial
 from benchmarks.papers import common
 from benchmarks.papers.radial_common import after, model_of, one_shot, true_picks
 from unecho.core.errors import UnechoWarning
-from unecho.steps.radial.radial_demultiple import RadialDemultiple
-from unecho.steps.radial.radial_filter import RadialFilter
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.radial.radial_demultiple import RadialDemultiple
+from unecho.methods.radial.radial_filter import RadialFilter
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.velocity.nmo import Nmo
 
 GATHERS = 32
 FILTERS = {

@@ -10,7 +10,7 @@ from benchmarks.papers.radial_common import after, match_db, model_of, true_pick
 from tests.support import ricker
 from unecho.core.stream import Stream
 from unecho.formats.segy import build_headers
-from unecho.steps.radial.separate_vsp import SeparateVsp
+from unecho.methods.radial.separate_vsp import SeparateVsp
 from unecho.synthetic.paths import Leg, Path, well_paths
 from unecho.synthetic.rays import trace_rays
 

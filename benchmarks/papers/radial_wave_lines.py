@@ -13,8 +13,8 @@ from benchmarks.papers.common import table
 from benchmarks.papers.radial_common import after, match_db
 from unecho.core.block import concatenate
 from unecho.formats.source import InputOptions, open_source
-from unecho.steps.radial.radial_demultiple import RadialDemultiple
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.radial.radial_demultiple import RadialDemultiple
+from unecho.methods.velocity.nmo import Nmo
 
 
 def scores(line: Path, folder: str) -> list[float]:

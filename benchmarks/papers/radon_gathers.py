@@ -9,8 +9,8 @@ from scipy import fft
 from benchmarks.papers.common import show
 from tests.support import memory_stream, through, whole
 from unecho import UnechoWarning
-from unecho.steps.base import bind
-from unecho.steps.radon.radon_transform import InverseRadon, Radon
+from unecho.methods.base import bind
+from unecho.methods.radon.radon_transform import InverseRadon, Radon
 
 
 def quietly(stream, *steps):

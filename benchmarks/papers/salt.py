@@ -19,8 +19,8 @@ from benchmarks.papers.salt_gather import (
     stream,
 )
 from tests.support import snr_db, whole
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.radon.radon_transform import Radon
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.radon.radon_transform import Radon
 
 HIGH = {"solver": "high_resolution", "reweighting": "frequency"}
 DEPTHS = 2400, 3600, 4800, 6000, 9600

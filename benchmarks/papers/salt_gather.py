@@ -7,7 +7,7 @@ import yaml
 
 from benchmarks.papers import common
 from benchmarks.papers.radon_gathers import Panel, quietly, unmuted
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.velocity.nmo import Nmo
 from unecho.synthetic import Model
 
 PUBLISHED = {"PPPP": 3.3028, "PSPP and PPSP": 3.4652, "PSSP": 3.6276, "Multiple": 3.7472}

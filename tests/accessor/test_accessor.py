@@ -12,7 +12,7 @@ import unecho
 from tests.lines import DEMULTIPLE, read_outputs, write_flow
 from tests.support import memory_stream
 from unecho.accessor.lazy import dataset_of
-from unecho.steps import all_steps
+from unecho.methods import all_steps
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from benchmarks.papers import (
 )
 from benchmarks.papers.radon_gathers import first_gather
 from tests.support import snr_db, whole
-from unecho.steps.radon.demultiple import Demultiple
+from unecho.methods.radon.demultiple import Demultiple
 
 
 def test_the_salt_gather_has_the_published_intercepts():

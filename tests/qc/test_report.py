@@ -14,11 +14,11 @@ from tests.support import cli, memory_stream, ricker
 from tests.surveys import Double, Mix, add_test_steps
 from unecho.accessor.lazy import dataset_of
 from unecho.core.stream import Note, Result
+from unecho.methods.velocity.nmo import Nmo
 from unecho.qc import chapters, overview, survey_chapters
 from unecho.qc import flow_point as view
 from unecho.qc.gather_summary import Summariser
 from unecho.runner import report_inputs
-from unecho.steps.velocity.nmo import Nmo
 
 NMO = {"nmo": {"velocity": "picks.csv"}}
 HOSTILE = "<img src=x onerror=alert(1)>&$_$"

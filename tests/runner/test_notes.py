@@ -17,8 +17,8 @@ from unecho.core.notes import MOST_LISTED, Note
 from unecho.core.options import OutputFile
 from unecho.core.stream import Result, Stage
 from unecho.core.tally import Tally
-from unecho.steps import all_steps
-from unecho.steps.base import Step
+from unecho.methods import all_steps
+from unecho.methods.base import Step
 
 WARNING = (
     "inspect: It is loud. Turn it down. Found in 12 gathers: CDP 11 to 21; CDP 30. "

@@ -10,7 +10,7 @@ import xarray as xr
 import unecho
 from tests.lines import DEMULTIPLE, assert_same_outputs, read_outputs, write_flow
 from tests.support import cli
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.velocity.nmo import Nmo
 
 NMO_ALONE = [{"nmo": {"velocity": "picks.csv"}}, {"write": "out/nmo.zarr"}]
 

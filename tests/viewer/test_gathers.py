@@ -6,7 +6,7 @@ import yaml
 import unecho
 from tests.lines import DEMULTIPLE, PICKS, TIME, write_flow
 from tests.viewer_support import WHOLE, assert_shows, finished, stage_named, values
-from unecho.steps import all_steps
+from unecho.methods import all_steps
 from unecho.viewer import cache
 from unecho.viewer.parameters import changed_step, form_of
 

@@ -21,7 +21,7 @@ from benchmarks.browser import Browser
 from tests.lines import DEMULTIPLE, PICKS, TIME, write_flow, write_line
 from tests.viewer_support import values, write_volume
 from unecho.core.stream import Note
-from unecho.steps.radon.subtraction import Subtraction
+from unecho.methods.radon.subtraction import Subtraction
 from unecho.viewer import files
 from unecho.viewer.view import view
 

@@ -12,7 +12,7 @@ from tests.lines import DEMULTIPLE, write_flow
 from tests.support import cli
 from tests.viewer_support import assert_shows, finished, stage_named, values
 from unecho.core.stream import Note, Result, as_result
-from unecho.steps.stack import Stack
+from unecho.methods.stacking.stack import Stack
 from unecho.viewer import points
 
 NMO = {"nmo": {"velocity": "picks.csv"}}

@@ -20,11 +20,11 @@ from unecho.accessor.writing import write_dataset
 from unecho.core.errors import InputError
 from unecho.core.options import OutputName
 from unecho.formats.document import Document
+from unecho.methods import all_steps
+from unecho.methods.apply import ApplyFunction
+from unecho.methods.base import Step, bind
 from unecho.runner.outputs.publishing import write_file
 from unecho.runner.workflow import Write
-from unecho.steps import all_steps
-from unecho.steps.apply import ApplyFunction
-from unecho.steps.base import Step, bind
 
 if TYPE_CHECKING:
     from unecho.accessor.plot import Plot

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from unecho.accessor.methods import step_docstring, step_signature
-from unecho.steps import all_steps
-from unecho.steps.apply import ApplyFunction
-from unecho.steps.base import Step
+from unecho.methods import all_steps
+from unecho.methods.apply import ApplyFunction
+from unecho.methods.base import Step
 
 PATH = Path(__file__).with_name("step_methods.pyi")
 

@@ -14,6 +14,7 @@ from unecho.core.survey import Survey
 from unecho.core.tally import Tally
 from unecho.formats.document import Document
 from unecho.formats.yaml_text import parse_yaml
+from unecho.methods.base import bind
 from unecho.qc.parameter_figure import removed_share, trial_picture
 from unecho.qc.subject import named_gathers
 from unecho.runner.outputs.fingerprint import digest
@@ -24,7 +25,6 @@ from unecho.runner.placeholders import refuse_unfilled
 from unecho.runner.plan import Plan
 from unecho.runner.preview import preview
 from unecho.runner.workflow import Workflow, parse_workflow
-from unecho.steps.base import bind
 
 GATHERS = 3
 MOST = 8

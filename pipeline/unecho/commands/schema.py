@@ -8,10 +8,10 @@ from pydantic import BaseModel
 
 from unecho.core.options import annotation_leaves
 from unecho.formats.source import InputOptions
+from unecho.methods import all_steps
 from unecho.runner.clusters import ClusterOptions
 from unecho.runner.reference import BRANCH_MEANING
 from unecho.runner.workflow import Settings, Write
-from unecho.steps import all_steps
 
 
 def reference_page() -> str:

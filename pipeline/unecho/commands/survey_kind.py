@@ -17,10 +17,10 @@ from unecho.formats.cube import is_cube
 from unecho.formats.segy import header_word, in_force
 from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.source import InputOptions, check_input, open_source, screened
-from unecho.kernels.flatness import flatness
-from unecho.steps.sea_floor import WATER_VELOCITY, SeaFloor, pick_sea_floor
-from unecho.steps.surface import survey_geometry
-from unecho.steps.surface.streamers import LEAST_TRACES
+from unecho.methods.sea_floor.picking import WATER_VELOCITY, SeaFloor, pick_sea_floor
+from unecho.methods.srme import survey_geometry
+from unecho.methods.srme.streamers import LEAST_TRACES
+from unecho.methods.velocity.flatness import flatness
 
 _FLAT = 0.05
 """Raw gathers have a flatness of about 0.01 or less, and corrected ones mostly 0.1 to 0.6."""

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from unecho.core.stream import as_result
+from unecho.methods.velocity.semblance import Semblance
 from unecho.qc import gather_figures, plots
 from unecho.qc.gather import Gather
 from unecho.qc.gather_figures import Panel
@@ -14,7 +15,6 @@ from unecho.qc.gather_summary import has_gathers
 from unecho.qc.measures import DisplayGain
 from unecho.qc.plots import Array, Scale
 from unecho.qc.subject import Chapter, Illustration, Subject
-from unecho.steps.velocity.semblance import Semblance
 
 
 def _add(chapter: Chapter, figure: Figure, caption: str = "") -> None:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.stream import Apply, Stage, Stream, as_result
 from unecho.core.survey import HEADER_BYTES, Survey, Variable
-from unecho.kernels.stack import stack
-from unecho.steps.base import Step
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.base import Step
+from unecho.methods.stacking.mean import stack
+from unecho.methods.velocity.nmo import Nmo
 
 TIME_SLICES = tuple(f"slice_{number}" for number in range(8))
 """In 3-D, the stack at a few times. A stored cube gives a time slice only by being read whole."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from unecho.core.options import OutputName
 from unecho.formats.segy import ExportOptions
 from unecho.formats.yaml_text import Place
-from unecho.steps.base import Step
+from unecho.methods.base import Step
 
 SOURCE = -1
 """The number of the input, where a node's number is expected."""

@@ -9,8 +9,8 @@ from unecho.core.errors import InputError
 from unecho.core.options import shown_path
 from unecho.formats.document import Document, unknown
 from unecho.formats.yaml_text import Place, parse_yaml
+from unecho.methods import all_steps
 from unecho.runner.workflow import Settings
-from unecho.steps import all_steps
 
 # Keys whose value may be a bare path, which stands for {path: ...}.
 _PATH_SHORTHAND = ("input", "write")

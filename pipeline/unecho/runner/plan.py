@@ -13,12 +13,12 @@ from unecho.core.survey import Survey
 from unecho.core.wording import counted, readable
 from unecho.formats.sorting import GatherStore
 from unecho.formats.source import screened
+from unecho.methods.base import bind
 from unecho.qc.gather_summary import Summariser
 from unecho.runner.graph import SOURCE, Output
 from unecho.runner.record import Record
 from unecho.runner.report_stages import report_stage
 from unecho.runner.workflow import Workflow
-from unecho.steps.base import bind
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from unecho.formats.source import InputOptions
+from unecho.methods import all_steps
+from unecho.methods.base import Step
 from unecho.runner.clusters import ClusterOptions
 from unecho.runner.workflow import Settings, Write
-from unecho.steps import all_steps
-from unecho.steps.base import Step
 
 BRANCH_MEANING = (
     "A list of steps that work on a copy; the steps after the branch get the data unchanged."

@@ -14,6 +14,9 @@ from unecho.core.options import OutputName
 from unecho.core.stream import Stage, Stream
 from unecho.core.threads import in_threads
 from unecho.formats.cube import is_cube
+from unecho.methods.base import bind
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.stacking.stack import Stack
 from unecho.qc.flow_point import FlowPoint
 from unecho.qc.gather_summary import ReportSummary, Summariser, has_gathers
 from unecho.qc.page import render
@@ -25,9 +28,6 @@ from unecho.runner.preview import preview
 from unecho.runner.record import Record
 from unecho.runner.report_inputs import ComparedPoints, summary_path
 from unecho.runner.report_stages import summariser_of, without
-from unecho.steps.base import bind
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.stack import Stack
 
 WORST_DRAWN = 2
 """Gathers drawn for one warning."""

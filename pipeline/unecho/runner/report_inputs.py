@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from unecho.core.errors import InputError
+from unecho.methods.base import Step
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.methods.velocity.nmo import Nmo
 from unecho.qc.gather_summary import ReportSummary
 from unecho.runner.graph import SOURCE, Graph, Output
 from unecho.runner.outputs.staging import state_folder
 from unecho.runner.report_stages import WithoutSteps
-from unecho.steps.base import Step
-from unecho.steps.radon.demultiple import Demultiple
-from unecho.steps.velocity.nmo import Nmo
 
 _ENDS = ("stack", "semblance", "autocorrelation", "snell_transform")
 """Steps after which there are no gathers."""

@@ -18,8 +18,8 @@ from unecho.core.stream import Stage, Stream, bypassed
 from unecho.core.survey import Variable
 from unecho.core.tally import Tally
 from unecho.core.tiling import BLOCK_BYTES
+from unecho.methods.base import Step
 from unecho.qc.gather_summary import ReportSummary, Summariser, middle_labels, on_lines
-from unecho.steps.base import Step
 
 if TYPE_CHECKING:
     from unecho.runner.plan import Plan

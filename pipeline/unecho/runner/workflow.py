@@ -14,10 +14,10 @@ from unecho.formats.segy import ExportOptions
 from unecho.formats.sink import output_format
 from unecho.formats.source import InputOptions, check_input, is_other_order
 from unecho.formats.yaml_text import Place
+from unecho.methods import all_steps
+from unecho.methods.sort import Sort
 from unecho.runner.clusters import ClusterOptions, cluster_options
 from unecho.runner.graph import SOURCE, Graph, Output
-from unecho.steps import all_steps
-from unecho.steps.sort import Sort
 
 MAX_STEPS = 1000
 MOST_REPORT_GATHERS = 24

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from unecho.core.survey import TimeAxis
-from unecho.kernels.compiling import compiled
+from unecho.methods.compiling import compiled
 from unecho.synthetic.earth import Floats
 from unecho.synthetic.recipe import GroundRoll, Wavelet
 

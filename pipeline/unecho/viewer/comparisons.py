@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from unecho.methods.base import Step
+from unecho.methods.stacking.stack import Stack
 from unecho.runner.graph import SOURCE
-from unecho.steps.base import Step
-from unecho.steps.stack import Stack
 from unecho.viewer.flow import Flow
 from unecho.viewer.points import SORT
 

@@ -14,6 +14,8 @@ from unecho.formats.document import Document, load_document
 from unecho.formats.segy.index import finished_index
 from unecho.formats.source import InputOptions, check_input
 from unecho.formats.storage import read_json
+from unecho.methods.base import Step
+from unecho.methods.stacking.stack import Stack
 from unecho.runner.graph import SOURCE, Graph, Output
 from unecho.runner.outputs.fingerprint import digest, input_fingerprint
 from unecho.runner.outputs.staging import state_folder
@@ -22,8 +24,6 @@ from unecho.runner.placeholders import refuse_unfilled
 from unecho.runner.record import Record
 from unecho.runner.run import index_name, targets_of
 from unecho.runner.workflow import parse_workflow
-from unecho.steps.base import Step
-from unecho.steps.stack import Stack
 from unecho.viewer.cache import Caches
 from unecho.viewer.files import SurveyFile
 from unecho.viewer.points import SORT, USER_CODE, Point

@@ -10,7 +10,7 @@ from unecho.core.block import Block
 from unecho.core.options import OutputName
 from unecho.core.survey import Axis
 from unecho.formats.velocity import Picks
-from unecho.steps import all_steps
+from unecho.methods import all_steps
 from unecho.viewer.cache import Place
 from unecho.viewer.display import Display, Samples, encoded, flip_pictures, plain
 from unecho.viewer.points import Point, Unavailable

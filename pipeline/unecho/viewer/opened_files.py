@@ -14,7 +14,7 @@ import numpy as np
 
 from unecho.core.errors import InputError, UnechoError
 from unecho.core.options import resolve_path
-from unecho.steps.velocity.velocity_parameter import check_velocity
+from unecho.methods.velocity.velocity_parameter import check_velocity
 from unecho.viewer.cache import Caches, NotReady
 from unecho.viewer.comparisons import comparisons_of, first_to_show
 from unecho.viewer.display import flip_pictures

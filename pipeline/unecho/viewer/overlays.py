@@ -15,7 +15,7 @@ from unecho.core.notes import MOST_LISTED
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.core.wording import counted
-from unecho.steps.sea_floor import pick_sea_floor
+from unecho.methods.sea_floor.picking import pick_sea_floor
 from unecho.viewer.display import plain
 from unecho.viewer.picks import Velocities
 from unecho.viewer.sections import VELOCITY_TIMES, Cells, Picture

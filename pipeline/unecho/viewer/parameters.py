@@ -12,7 +12,7 @@ from unecho.core.errors import InputError
 from unecho.core.options import InputName, OutputName, annotation_leaves, named_files
 from unecho.formats.document import Document
 from unecho.formats.yaml_text import parse_yaml
-from unecho.steps.base import Step
+from unecho.methods.base import Step
 from unecho.viewer.points import USER_CODE
 
 Entries = Mapping[str, str]

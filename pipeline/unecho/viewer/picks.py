@@ -16,8 +16,8 @@ from unecho.core.errors import InputError
 from unecho.core.survey import Survey
 from unecho.formats.storage import write_whole
 from unecho.formats.velocity import Picks, picks_csv
-from unecho.kernels.velocity_field import VelocityField
-from unecho.steps.velocity.velocity_parameter import picks_of, survey_velocity
+from unecho.methods.velocity.field import VelocityField
+from unecho.methods.velocity.velocity_parameter import picks_of, survey_velocity
 
 _TOLERANCE = 0.002
 """A gather with no picks of its own is shown the fewest that give its velocities this closely."""

@@ -15,7 +15,7 @@ from unecho.core.errors import InputError, UnechoWarning
 from unecho.core.stream import Result, Stage, Stream
 from unecho.core.survey import Survey
 from unecho.core.tally import Tally
-from unecho.steps.base import Step, bind
+from unecho.methods.base import Step, bind
 from unecho.viewer.cache import Caches, Place, cached
 from unecho.viewer.files import SurveyFile
 

@@ -17,7 +17,7 @@ from scipy.ndimage import distance_transform_edt
 from unecho.core.block import Block
 from unecho.core.errors import UnechoError
 from unecho.core.survey import Survey, TimeAxis
-from unecho.kernels.stack import stack
+from unecho.methods.stacking.mean import stack
 from unecho.viewer.cache import Cache, NotReady, Place
 from unecho.viewer.display import Samples
 from unecho.viewer.sides import Side, positions_in

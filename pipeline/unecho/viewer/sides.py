@@ -11,9 +11,9 @@ from unecho.core.block import Block
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.formats.segy import in_force
+from unecho.methods.base import Step
+from unecho.methods.velocity.nmo import InverseNmo, Nmo
 from unecho.runner.graph import SOURCE
-from unecho.steps.base import Step
-from unecho.steps.velocity.nmo import InverseNmo, Nmo
 from unecho.viewer.cache import Place
 from unecho.viewer.files import SurveyFile
 from unecho.viewer.flow import Changes, Flow, nmo_of, with_velocity

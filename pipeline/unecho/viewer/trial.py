@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from unecho.core.errors import InputError
-from unecho.steps.base import Step
+from unecho.methods.base import Step
 from unecho.viewer.comparisons import Comparison
 from unecho.viewer.flow import Flow, with_velocity
 from unecho.viewer.parameters import changed_step, step_yaml

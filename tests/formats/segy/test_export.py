@@ -24,7 +24,7 @@ from tests.formats.segy.files import (
 from tests.support import memory_stream, through, whole
 from unecho.core.errors import InputError
 from unecho.core.survey import TimeAxis
-from unecho.steps.stack import Stack
+from unecho.methods.stacking.stack import Stack
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")

@@ -7,7 +7,7 @@ import segyio
 from tests.support import memory_stream, through, whole
 from unecho.core.errors import InputError, UnechoWarning
 from unecho.formats.velocity import read_picks, volume
-from unecho.steps.velocity.nmo import Nmo
+from unecho.methods.velocity.nmo import Nmo
 
 F = segyio.TraceField
 TIME = 0.008 * np.arange(200)

@@ -11,7 +11,7 @@ for name in (
     "unecho.runner.task",
 ):
     import_module(name)
-import_module("unecho.steps").all_steps()
-import_module("unecho.kernels.simd").load_compiler()
+import_module("unecho.methods").all_steps()
+import_module("unecho.methods.simd").load_compiler()
 gc.freeze()  # The collector then leaves these objects, and their shared pages, alone.
 gc.enable()

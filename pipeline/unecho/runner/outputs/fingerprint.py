@@ -11,8 +11,8 @@ from typing import Any
 from unecho.core.options import InputName, Options, OutputName, named_files, shown_path
 from unecho.formats.source import InputOptions
 from unecho.formats.storage import filesystem, list_files, read_ranges
+from unecho.methods.base import Step
 from unecho.runner.graph import Graph, Output
-from unecho.steps.base import Step
 
 _PROBE_BYTES = 1 << 16
 _SMALL_BYTES = 64_000_000

@@ -1,1 +1,0 @@
-"""The mathematics: arrays in and out, with no files, xarray or Dask."""

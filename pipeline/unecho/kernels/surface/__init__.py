@@ -1,1 +1,0 @@
-"""Surface-related multiples: their prediction from the data, and their adaptive subtraction."""

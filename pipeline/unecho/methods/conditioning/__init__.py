@@ -1,0 +1,1 @@
+"""Trace editing, filters, gains, statics and mutes."""

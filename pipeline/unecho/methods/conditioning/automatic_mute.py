@@ -1,0 +1,136 @@
+"""Choose a top mute that takes out the direct wave and the refractions."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unecho.core.block import Block
+from unecho.core.errors import InputError
+from unecho.core.stream import Stream
+from unecho.formats.segy import in_force
+from unecho.methods.conditioning.first_arrivals import first_breaks, marine_mute
+from unecho.methods.conditioning.traces import in_metres
+from unecho.methods.sea_floor.picking import SeaFloor, pick_sea_floor
+
+_LENGTH, _MARGIN = 3.0, 1.25
+"""In dominant periods: an arrival's length, and how far a wavelet starts ahead of its peak."""
+_GATHERS, _POINTS = 16, 12
+"""The gathers on which first breaks are picked, and the points of the line through them."""
+_FLAT = 0.4
+"""A semblance: dipping arrivals give about 1 over the fold, and flat reflections nearly 1."""
+_SLOWEST, _FASTEST = 250.0, 9000.0
+"""Metres a second between which a first arrival travels."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarineMute:
+    """A mute that follows the sea floor. It is small, and goes to workers."""
+
+    floor: SeaFloor
+    length: float
+    margin: float
+
+    def seconds(self, block: Block) -> NDArray[np.float64]:
+        """(gather, trace) times down to which to mute."""
+        direct = np.abs(np.nan_to_num(block.offset)) / self.floor.water_velocity
+        at_end = "shot" in block.keys or "receiver" in block.keys
+        floor = np.maximum(self.floor.times(block)[:, None], block.time.interval)
+        return marine_mute(direct, floor, self.floor.earliest, at_end, self.length, self.margin)
+
+    def flatness(self, block: Block) -> float:
+        """The semblance, with no moveout, of what the mute takes from a gather; 0 if slight."""
+        traces = block.amplitude[0].astype(float) * block.live[0, :, None]
+        taken = traces * (block.time.values < self.seconds(block)[0, :, None])
+        fold = np.count_nonzero(taken, axis=0)
+        power = (taken**2).sum(axis=0) * (fold >= 6)
+        if power.sum() <= 0.02 * (traces**2).sum():
+            return 0.0
+        return float((taken.sum(axis=0) ** 2 / np.maximum(fold, 1))[fold >= 6].sum() / power.sum())
+
+
+def choose_top_mute(
+    stream: Stream, arrival_ms: float | None, taper_ms: float
+) -> tuple[MarineMute | dict[float, float], dict[str, Any]]:
+    """The mute, or where there is no sea floor a line of `{offset: ms}`; and what was chosen."""
+    survey = stream.survey
+    if "nmo" in in_force(survey):
+        raise InputError(
+            f"{survey.name}: mute.top_ms: auto needs gathers with their moveout, and these have "
+            "had NMO. Put the step before `nmo`."
+        )
+    floor = pick_sea_floor(stream)
+    picked = [p for p in stream.map(_pick, survey.sample(_GATHERS)) if p is not None]
+    if not picked:
+        raise InputError(f"{survey.name}: the gathers tried are empty. Give mute.top_ms a line.")
+    distance, times, peaks, periods = (np.concatenate(part) for part in zip(*picked, strict=True))
+    period = floor.period if floor.found and floor.period > 0 else float(np.median(periods))
+    length = arrival_ms / 1000 if arrival_ms else _LENGTH * period
+    resolved: dict[str, Any] = {"arrival_ms": round(1000 * length)}
+    # So shallow a floor may be a land survey's first break. At sea, the far traces' strongest
+    # arrival then travels at the water's velocity.
+    lag = np.median((peaks - distance / floor.water_velocity)[distance >= np.median(distance)])
+    if floor.found and (floor.latest > length or -period < lag < 2 * length):
+        span = [round(1000 * floor.earliest), round(1000 * floor.latest)]
+        mute = MarineMute(floor, length, _MARGIN * period + taper_ms / 1000)
+        if np.median(stream.map(mute.flatness, survey.sample(5))) > _FLAT:
+            raise InputError(
+                f"{survey.name}: mute.top_ms: auto would mute flat events, so these gathers seem "
+                "to have had NMO. Put `inverse_nmo` before the step, or give top_ms a line."
+            )
+        return mute, resolved | {"sea_floor_ms": span}
+
+    offsets, breaks = _line_through(distance, times, survey.farthest_offset)
+    metres = in_metres(survey) * offsets
+    crossing = breaks[-1] - breaks[0] > (metres[-1] - metres[0]) / _FASTEST
+    if breaks[0] > min(metres[0] / _SLOWEST + 0.1, 0.6 * breaks[-1]) or not crossing:
+        raise InputError(
+            f"{survey.name}: mute.top_ms: auto finds no sea floor, and the first arrivals, from "
+            f"{1000 * breaks[0]:.0f} ms at offset {offsets[0]:g} to {1000 * breaks[-1]:.0f} ms at "
+            f"{offsets[-1]:g}, are not a direct wave or refractions. Remove the step, or give "
+            "top_ms a line."
+        )
+    line = {
+        float(x): float(round(1000 * (t + length))) for x, t in zip(offsets, breaks, strict=True)
+    }
+    return line, resolved | {"line_ms": [list(point) for point in line.items()]}
+
+
+def _pick(block: Block) -> tuple[NDArray[np.float64], ...] | None:
+    """One gather's absolute offsets; and its first breaks, peaks and periods, in seconds."""
+    rows = np.flatnonzero(block.live[0] & block.amplitude[0].any(axis=1))
+    window = max(round(0.03 / block.time.interval), 2)
+    if not len(rows) or block.time.count < 4 * window:
+        return None
+    rows = rows[:: -(-len(rows) // 400)]
+    traces = block.amplitude[0, rows]
+    breaks = first_breaks(traces, window)
+    after = np.minimum(breaks[:, None] + np.arange(6 * window), block.time.count - 1)
+    arrivals = np.take_along_axis(traces, after, axis=1).astype(float)
+    norm = partial(np.linalg.norm, axis=1)
+    periods = (
+        2 * np.pi * norm(arrivals) / (norm(np.diff(arrivals)) + 1e-6 * norm(arrivals) + 1e-300)
+    )
+    first, peaks = block.time.values[[breaks, np.abs(traces).argmax(axis=1)]]
+    return np.abs(block.offset[0, rows]), first, peaks, periods * block.time.interval
+
+
+def _line_through(
+    distance: NDArray[np.float64], times: NDArray[np.float64], farthest: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Medians of the picks by offset, never earlier at a farther one, continued to both ends."""
+    parts = np.array_split(np.argsort(distance), max(min(_POINTS, len(distance) // 5), 1))
+    medians = {round(np.median(distance[part])): np.median(times[part]) for part in parts}
+    offsets, breaks = np.array(list(medians), float), np.array(list(medians.values()))
+    breaks = np.minimum.accumulate(breaks[::-1])[::-1]
+    if len(offsets) < 3:
+        return offsets, breaks
+    near, far = np.floor(distance.min()), np.ceil(farthest)
+    first = breaks[0] - (offsets[0] - near) * (breaks[1] - breaks[0]) / (offsets[1] - offsets[0])
+    last = breaks[-1] + (far - offsets[-1]) * (breaks[-1] - breaks[-3]) / (
+        offsets[-1] - offsets[-3]
+    )
+    offsets, unique = np.unique([near, *offsets, far], return_index=True)
+    return offsets, np.array([max(first, 0), *breaks, last])[unique]

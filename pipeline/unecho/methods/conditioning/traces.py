@@ -1,0 +1,59 @@
+"""What the conditioning steps share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unecho.core.block import Block
+from unecho.core.errors import InputError
+from unecho.core.survey import Survey, TimeAxis
+from unecho.formats.velocity.picks import FOOT
+from unecho.methods.base import Step
+from unecho.methods.conditioning.mute_zones import Samples
+from unecho.methods.conditioning.neighbours import running_median
+
+BATCH = 128
+"""Traces that are transformed at once: enough to repay a call, and few enough to stay in cache."""
+
+
+def require_time(step: Step, survey: Survey) -> None:
+    """Refuse traces whose vertical axis is not time."""
+    if survey.time.name != "time":
+        raise InputError(
+            f"{survey.name}: {step.name} needs traces in time, and these are in "
+            f"{survey.time.name}. Remove the step, or move it before the one that made them."
+        )
+
+
+def each_live_trace(
+    work: Callable[[Samples], Samples], time: TimeAxis, is_panel: bool, block: Block
+) -> Block:
+    """Do the work on the live traces, in batches. `time` is the output's. Dead traces become 0."""
+    traces = block.amplitude.reshape(-1, block.time.count)
+    output = np.zeros((len(traces), time.count), np.float32)
+    rows = np.flatnonzero(traces.any(axis=1) if is_panel else block.live.ravel())
+    for start in range(0, len(rows), BATCH):
+        batch = rows[start : start + BATCH]
+        output[batch] = work(traces[batch])
+    amplitude = output.reshape(*block.amplitude.shape[:-1], time.count)
+    return replace(block, amplitude=amplitude, time=time)
+
+
+def in_metres(survey: Survey) -> float:
+    """The survey's unit of distance. Where it is not stated, it is taken for the metre."""
+    return FOOT if survey.unit == "ft" else 1.0
+
+
+def positions(traces: Samples, offset: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The offsets of a gather's traces, in order; or a guess, where the headers give none.
+
+    The guess has a trace every 25 m, and the source where the first samples are strongest.
+    """
+    if offset[0] < offset[-1]:
+        return offset
+    early = np.abs(traces[:, : max(traces.shape[1] // 4, 1)]).mean(axis=1, dtype=float)
+    strength = running_median(early, 3)
+    source = np.flatnonzero(strength == strength.max()).mean()
+    return 25.0 * (np.arange(len(offset)) - source)

@@ -1,0 +1,1 @@
+"""The radial-trace transform and the steps built on it."""

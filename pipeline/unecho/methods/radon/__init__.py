@@ -1,0 +1,1 @@
+"""The Radon transform and the demultiple built on it."""

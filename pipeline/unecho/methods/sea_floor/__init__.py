@@ -1,0 +1,1 @@
+"""The time and depth of the sea floor."""

@@ -1,0 +1,1 @@
+"""Surface-related multiple elimination, and adaptive subtraction."""

@@ -1,0 +1,1 @@
+"""NMO, velocity spectra and automatic picks."""

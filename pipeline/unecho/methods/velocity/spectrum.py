@@ -1,0 +1,144 @@
+"""Velocity spectra: how well a gather stacks along each trial moveout curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unecho.methods.compiling import compiled
+from unecho.methods.interpolation import resample
+from unecho.methods.velocity.moveout import ANISOTROPIC, traveltime
+
+Samples = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class FineGather:
+    """Traces sampled so finely that the nearest sample will do for any time."""
+
+    traces: Samples
+    """(trace, time); exactly 0 where muted."""
+    distance: NDArray[np.float64]
+    """Absolute offsets."""
+    start: float
+    interval: float
+
+    @classmethod
+    def of(
+        cls,
+        traces: Samples,
+        offset: NDArray[np.float64],
+        start: float,
+        interval: float,
+        factor: float,
+    ) -> "FineGather":
+        """Resampled `factor` times as finely."""
+        positions = np.arange(int((traces.shape[1] - 1) * factor) + 1) / factor
+        fine = np.zeros((len(traces), len(positions)), np.float32)
+        before, after = np.floor(positions).astype(int), np.ceil(positions - 1e-9).astype(int)
+        for trace, output in zip(traces, fine, strict=True):
+            muted = trace == 0
+            output[:] = np.where(muted[before] & muted[after], 0, resample(trace, positions))
+        return cls(fine, np.abs(offset).astype(np.float64), start, interval / factor)
+
+
+def moveout_sums(
+    gather: FineGather,
+    t0: NDArray[np.float64],
+    slowness: NDArray[np.float64],
+    stretch_limit: float,
+    eta: float = 0.0,
+) -> tuple[Samples, Samples, Samples]:
+    """Σ d, Σ d² and the number of live samples d along each curve, as (slowness, t0).
+
+    A trace takes part where a hyperbola's stretch, t / t0, is within `stretch_limit`.
+    """
+    sums = np.zeros((3, len(slowness), len(t0)), np.float32)
+    _scan(
+        gather.traces,
+        gather.distance,
+        (t0 / gather.interval).astype(np.float32),
+        np.float32(gather.start / gather.interval),
+        slowness / gather.interval,
+        float(np.sqrt(stretch_limit**2 - 1)),
+        float(eta),
+        sums,
+    )
+    return sums[0], sums[1], sums[2]
+
+
+@compiled(error_model="numpy", fastmath=True)
+def _scan(
+    traces: Samples,
+    distance: NDArray[np.float64],
+    t0: Samples,
+    start: np.float32,
+    slowness: NDArray[np.float64],
+    steepest: float,
+    eta: float,
+    sums: Samples,
+) -> None:
+    """All times are in samples."""
+    count = traces.shape[1]
+    nearest = np.zeros(len(t0), np.uint32)
+    step = (t0[-1] - t0[0]) / (len(t0) - 1) if len(t0) > 1 else 1.0
+    shift, beyond = np.float32(0.5) - start, np.float32(count)
+    for row in range(len(slowness)):
+        for trace in range(len(traces)):
+            x, s = np.float32(distance[trace]), np.float32(slowness[row])
+            first = int(min(max(np.ceil((x * s / steepest - t0[0]) / step), 0), len(t0)))
+            times, samples = t0[first:], traces[trace]
+            total, energy, fold = sums[0, row, first:], sums[1, row, first:], sums[2, row, first:]
+            if eta == 0:
+                for i in range(len(times)):
+                    time = np.sqrt(times[i] * times[i] + (x * s) * (x * s))
+                    nearest[i] = np.int32(min(time + shift, beyond))
+            else:
+                for i in range(len(times)):
+                    time = traveltime(times[i], x, s, ANISOTROPIC, eta)
+                    nearest[i] = np.int32(min(time + shift, beyond))
+            last = len(times)
+            while last > 0 and nearest[last - 1] >= count:
+                last -= 1
+            for i in range(last):
+                value = samples[min(nearest[i], np.uint32(count - 1))]
+                total[i] += value
+                energy[i] += value * value
+                fold[i] += np.float32(value != 0)
+
+
+def running_sum(values: NDArray[np.floating], half: int) -> Samples:
+    """The sum of each sample and `half` on either side of it, along the last axis."""
+    from scipy.ndimage import correlate1d, uniform_filter1d
+
+    # A recursive sum would leave the rounding of loud samples in the quiet ones after them.
+    if half <= 16:
+        return correlate1d(values, np.ones(2 * half + 1), output=np.float32, mode="constant")
+    mean = uniform_filter1d(values.astype(np.float64), 2 * half + 1, mode="constant")
+    return (np.maximum(mean, 0) * (2 * half + 1)).astype(np.float32)
+
+
+def semblance(
+    gather: FineGather,
+    t0: NDArray[np.float64],
+    velocity: NDArray[np.float64],
+    half_window: int,
+    stretch_limit: float,
+    eta: float = 0.0,
+) -> Samples:
+    """Semblance from 0 to 1, as (velocity, t0) (Neidell and Taner, 1971).
+
+        S = Σ_window (Σ_x d)² / Σ_window N Σ_x d²
+
+    N is the number of live samples, but at least a tenth of the traces and at least 2, since a
+    few traces agree along any curve. A thousandth of the greatest energy nearby is added to the
+    divisor, so that the faint tails of noise-free wavelets do not count as events.
+    """
+    from scipy.ndimage import maximum_filter1d
+
+    total, energy, fold = moveout_sums(gather, t0, 1 / velocity, stretch_limit, eta)
+    least = max(2.0, 0.1 * len(gather.traces))
+    divisor = running_sum(np.maximum(fold, least) * energy, half_window)
+    loudest = divisor.max(axis=0)
+    floor = 1e-3 * maximum_filter1d(loudest, 8 * half_window + 1) + 1e-12 * loudest.max() + 1e-30
+    return np.minimum(running_sum(total**2, half_window) / (divisor + floor), 1)

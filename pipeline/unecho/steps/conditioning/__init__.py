@@ -1,1 +1,0 @@
-"""Steps that make raw traces ready for a demultiple."""

@@ -1,1 +1,0 @@
-"""The steps of the radial trace domain (Henley, 2000)."""

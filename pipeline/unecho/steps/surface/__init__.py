@@ -1,1 +1,0 @@
-"""The steps `srme` and `subtract`."""

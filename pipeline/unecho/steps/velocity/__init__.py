@@ -1,1 +1,0 @@
-"""Velocity analysis and normal moveout."""
