@@ -1,0 +1,1 @@
+"""The wavelet of marine data: the sea-surface ghosts and the source's signature."""
