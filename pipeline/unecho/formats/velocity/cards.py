@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from unecho.core.errors import InputError
+from unecho.formats.tables.lines import TextFile, is_blank, is_comment
+from unecho.formats.tables.numbers import NumberStyle, looks_numeric
 from unecho.formats.velocity import column_names as names
-from unecho.formats.velocity.numbers import NumberStyle, looks_numeric
 from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, how_to_set, place_name
-from unecho.formats.velocity.text_lines import VelocityText, is_blank, is_comment
 from unecho.formats.velocity.titles import check_titles
 
 MARK = re.compile(
@@ -29,7 +29,7 @@ class Card:
     pairs: list[tuple[int, str]] = field(default_factory=list)
 
 
-def has_cards(source: VelocityText) -> bool:
+def has_cards(source: TextFile) -> bool:
     """Whether a file is made of cards, and is not a table with a title or comments like one."""
     first = MARK.search(source.text)
     if first is None:
@@ -43,7 +43,7 @@ def has_cards(source: VelocityText) -> bool:
     return len(numbers) == 2
 
 
-def read_cards(source: VelocityText, given: Sequence[str] | None) -> RawPicks:
+def read_cards(source: TextFile, given: Sequence[str] | None) -> RawPicks:
     """The picks on cards. `given` names the numbers that follow the keyword."""
     cards: list[Card] = []
     remarks = []
@@ -85,7 +85,7 @@ def read_cards(source: VelocityText, given: Sequence[str] | None) -> RawPicks:
 
 
 def add_pairs(
-    raw: RawPicks, source: VelocityText, card: Card, location: tuple[float, ...], style: NumberStyle
+    raw: RawPicks, source: TextFile, card: Card, location: tuple[float, ...], style: NumberStyle
 ) -> None:
     place = place_name(raw.keys, location)
     values = [card_number(source, line, word, place, style) for line, word in card.pairs]
@@ -116,7 +116,7 @@ def _words(line: str) -> list[str]:
     return [word for word in (fields if fused else words) if word]
 
 
-def _roles(source: VelocityText, card: Card, given: Sequence[str] | None) -> list[str]:
+def _roles(source: TextFile, card: Card, given: Sequence[str] | None) -> list[str]:
     if given is not None:
         roles = [column.role for column in names.given_columns(given, source.path)]
         return [role for role in roles if role not in ("time", "velocity")]
@@ -136,9 +136,7 @@ def _roles(source: VelocityText, card: Card, given: Sequence[str] | None) -> lis
     )
 
 
-def card_number(
-    source: VelocityText, line: int, word: str, place: str, style: NumberStyle
-) -> float:
+def card_number(source: TextFile, line: int, word: str, place: str, style: NumberStyle) -> float:
     try:
         return style.read(word)
     except ValueError:

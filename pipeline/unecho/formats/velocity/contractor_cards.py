@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from unecho.core.errors import InputError
+from unecho.formats.tables.lines import TextFile, is_blank, is_comment
+from unecho.formats.tables.numbers import NumberStyle
 from unecho.formats.velocity import column_names as names
 from unecho.formats.velocity.cards import Card, add_pairs, card_number
-from unecho.formats.velocity.numbers import NumberStyle
 from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, how_to_set
-from unecho.formats.velocity.table import read_table
-from unecho.formats.velocity.text_lines import VelocityText, is_blank, is_comment
+from unecho.formats.velocity.table import read_pick_table
 from unecho.formats.velocity.titles import check_titles
 
 V2_MARK = re.compile(r"(?im)^V2(?=\S{0,20}(?:[ \t]+\S+)?(?:[ \t]+[-+\d.]+){3,}[ \t]*$)")
@@ -20,7 +20,7 @@ _PAIRS_START, _FIELD = 20, 5
 """On a VELF card, times and velocities fill fields of five columns from column 21."""
 
 
-def read_v2(source: VelocityText, given: Sequence[str] | None, wanted: Collection[str]) -> RawPicks:
+def read_v2(source: TextFile, given: Sequence[str] | None, wanted: Collection[str]) -> RawPicks:
     """Cards of `V2`, the line's name, a CDP, a time and a velocity. `given` names all after V2."""
     lines, widths = [], set()
     for line in source.lines:
@@ -46,12 +46,12 @@ def read_v2(source: VelocityText, given: Sequence[str] | None, wanted: Collectio
         given = ["line", "cdp", "time", "velocity"][-max(widths) :]
     table = replace(source, lines=lines, text="\n".join(lines))
     first = next(i for i, line in enumerate(lines) if not (is_blank(line) or is_comment(line)))
-    raw = read_table(table, given, wanted, first_row=first)
+    raw = read_pick_table(table, given, wanted, first_row=first)
     raw.usual_time_unit, raw.one_way = "ms", raw.one_way or one_way
     return raw
 
 
-def read_velf(source: VelocityText, given: Sequence[str] | None) -> RawPicks:
+def read_velf(source: TextFile, given: Sequence[str] | None) -> RawPicks:
     """SPNT cards that give a place, and VELF cards of pairs. `given` names a SPNT's numbers."""
     cards: list[Card] = []
     remarks, line_names = [], set()

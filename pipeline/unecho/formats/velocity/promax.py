@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection
 
 from unecho.core.errors import InputError
+from unecho.formats.tables.lines import TextFile, is_blank, is_comment
+from unecho.formats.tables.numbers import NumberStyle
 from unecho.formats.velocity import column_names as names
-from unecho.formats.velocity.numbers import NumberStyle
 from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, place_name
-from unecho.formats.velocity.text_lines import VelocityText, is_blank, is_comment
 from unecho.formats.velocity.titles import check_titles
 
 MARK = re.compile(r"(?i)\b(?:time|twt|owt|depth) *= *[-+]?[\d.]")
@@ -17,7 +17,7 @@ _PICK = ("time", "velocity", "eta", "heterogeneity")
 _PLACES = {key for keys in KEY_SETS for key in keys}
 
 
-def read_promax(source: VelocityText, wanted: Collection[str]) -> RawPicks:
+def read_promax(source: TextFile, wanted: Collection[str]) -> RawPicks:
     """The picks in a keyword table. `wanted` are the survey's keys, for one that offers several."""
     remarks, entries = [], []
     roles: dict[str, str] = {}

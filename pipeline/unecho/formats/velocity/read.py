@@ -7,9 +7,9 @@ from unecho.core.errors import InputError
 from unecho.formats.other_formats import other_format
 from unecho.formats.segy.options import Keys
 from unecho.formats.storage import filesystem
+from unecho.formats.tables.lines import TextFile
 from unecho.formats.velocity import cards, contractor_cards, promax, su_par, table
 from unecho.formats.velocity.picks import Picks, RawPicks, checked
-from unecho.formats.velocity.text_lines import VelocityText
 from unecho.formats.velocity.volume import read_volume
 
 _HEAD_BYTES = 4096
@@ -39,7 +39,9 @@ def read_picks(
             raise
     if other := other_format(head):
         raise InputError(f"{path}: {other}")
-    return checked(_read_text(VelocityText.read(path), columns, wanted), unit, time_unit)
+    return checked(
+        _read_text(TextFile.read(path, "velocity file"), columns, wanted), unit, time_unit
+    )
 
 
 def _head(path: str) -> bytes:
@@ -57,7 +59,7 @@ def _holds_traces(head: bytes) -> bool:
 
 
 def _read_text(
-    source: VelocityText, columns: Sequence[str] | None, wanted: Collection[str]
+    source: TextFile, columns: Sequence[str] | None, wanted: Collection[str]
 ) -> RawPicks:
     uncommented = re.sub(r"(?m)^[ \t]*[#*!%].*", "", source.text) if "=" in source.text else ""
     if su_par.MARK.search(uncommented):
@@ -70,4 +72,4 @@ def _read_text(
         return contractor_cards.read_v2(source, columns, wanted)
     if cards.has_cards(source):
         return cards.read_cards(source, columns)
-    return table.read_table(source, columns, wanted)
+    return table.read_pick_table(source, columns, wanted)

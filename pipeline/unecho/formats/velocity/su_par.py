@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from unecho.core.errors import InputError
+from unecho.formats.tables.lines import TextFile
 from unecho.formats.velocity import column_names as names
 from unecho.formats.velocity.picks import RawPicks, bad_pick, place_name
-from unecho.formats.velocity.text_lines import VelocityText
 from unecho.formats.velocity.titles import check_titles
 
 MARK = re.compile(r"(?i)\b[tv]nmo *=")
@@ -15,7 +15,7 @@ _TOKEN = re.compile(r"(\w{1,40}) *=|([|<>&;])|([^\s,=\\\"'|<>&;]+)|(,)")
 _Values = list[tuple[int, str]]
 
 
-def read_su_par(source: VelocityText) -> RawPicks:
+def read_su_par(source: TextFile) -> RawPicks:
     """The picks in a par file, or in a script that calls `sunmo` with them."""
     lists: dict[str, list[tuple[int, _Values]]] = {"cdp": [], "tnmo": [], "vnmo": [], "eta": []}
     for name, line, values in _assignments(source):
@@ -64,7 +64,7 @@ def read_su_par(source: VelocityText) -> RawPicks:
     return raw
 
 
-def _assignments(source: VelocityText) -> Iterator[tuple[str, int, _Values]]:
+def _assignments(source: TextFile) -> Iterator[tuple[str, int, _Values]]:
     """Each name, its line and its values. After a comma, a list goes on past spaces and lines."""
     current: tuple[str, int, _Values] | None = None
     expecting = False
@@ -84,7 +84,7 @@ def _assignments(source: VelocityText) -> Iterator[tuple[str, int, _Values]]:
         yield current
 
 
-def _number(source: VelocityText, name: str, line: int, text: str, place: str) -> float:
+def _number(source: TextFile, name: str, line: int, text: str, place: str) -> float:
     try:
         return float(text.replace("_", "?"))
     except ValueError:
