@@ -9,8 +9,12 @@ import pytest
 from tests.methods.conditioning.gathers import direct_wave, reflections
 from tests.support import memory_stream, ricker, through, whole
 from unecho.core.errors import UnechoWarning
+from unecho.core.survey import Variable
 from unecho.formats.source import InputOptions, open_source
+from unecho.methods.control_points import control_gathers
+from unecho.methods.radon.demultiple import Demultiple
 from unecho.methods.sea_floor.picking import pick_sea_floor
+from unecho.methods.sea_floor.sea_floor import SetSeaFloor
 from unecho.methods.velocity.nmo import Nmo
 
 TIME = 0.004 * np.arange(400)
@@ -82,6 +86,50 @@ def test_a_map_is_filled_in_from_its_controls():
     assert picked(memory_stream(gathers(floors), OFFSET, grid=grid)) == pytest.approx(
         floors, abs=0.004
     )
+
+
+def test_sail_lines_give_the_floor_and_its_dip_anywhere_on_the_map():
+    def plane(x, y):
+        return 0.5 + 2e-5 * x + 2e-4 * y
+
+    # Three lines, 300 m apart; the middle one is sailed the other way.
+    x = 50.0 * np.r_[0:40, 39:-1:-1, 0:40]
+    y, heading = np.repeat([0.0, 300, 600], 40), np.repeat([1, -1, 1], 40)
+    stream = memory_stream(gathers(plane(x, y)), OFFSET, grid={"shot": np.arange(120)})
+    x, y = x[:, None] + 0 * OFFSET, y[:, None] + 0 * OFFSET
+    receiver = x - heading[:, None] * OFFSET
+    ends = {"source_x": x + 4e5, "source_y": y, "receiver_x": receiver + 4e5, "receiver_y": y}
+
+    def read(region, plain=stream.read):
+        return replace(plain(region), extra={name: v[region] for name, v in ends.items()})
+
+    survey = replace(stream.survey, extra=dict.fromkeys(ends, Variable(("trace",))))
+    stream = replace(stream, survey=survey, read=read)
+    floor, block = pick_sea_floor(stream), whole(stream)
+    assert floor.times(block) == pytest.approx(plane(x, y)[:, 0], abs=0.004)
+    assert floor.dips(block) == pytest.approx(np.degrees(np.arctan(750 * 2.01e-4)), abs=0.6)
+    between_and_beyond = floor.at_position(4e5 + 900, [150, 800])
+    assert between_and_beyond == pytest.approx(plane(900, np.r_[150, 800]), abs=0.005)
+    column = whole(through(stream, SetSeaFloor())).extra["sea_floor_time"]
+    assert column == pytest.approx(plane((x + receiver) / 2, y), abs=0.006)
+
+
+@pytest.mark.parametrize("given", [{"time_ms": {1: 400, 3: 440}}, {"depth": {1: 300, 3: 330}}])
+def test_a_floor_that_is_given_once_holds_for_later_steps(given):
+    raw = memory_stream(gathers([0.5] * 3), OFFSET)
+    steps = SetSeaFloor(**given), Nmo(velocity={0: 1500, 2: 2200}), Demultiple()
+    assert whole(through(raw, *steps)).extra["sea_floor"] == pytest.approx([0.4, 0.42, 0.44])
+    again = through(raw, SetSeaFloor(**given), SetSeaFloor())
+    assert picked(again) == pytest.approx(0.5, abs=0.006)
+
+
+def test_control_gathers_stay_put_as_a_survey_grows():
+    def labels(first):
+        grid = {"inline": np.arange(first, 140), "crossline": 2 * np.arange(50)}
+        survey = memory_stream(np.ones(((140 - first) * 50, 1, 1)), [0], grid=grid).survey
+        return {(first + a.start, b.start) for a, b in control_gathers(survey, 64, 5, 64)}
+
+    assert {at for at in labels(100) if at[0] >= 104} == {at for at in labels(85) if at[0] >= 104}
 
 
 def test_land_and_noise_have_no_floor():

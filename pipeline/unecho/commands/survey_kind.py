@@ -17,7 +17,8 @@ from unecho.formats.cube import is_cube
 from unecho.formats.segy import header_word, in_force
 from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.source import InputOptions, check_input, open_source, screened
-from unecho.methods.sea_floor.picking import WATER_VELOCITY, SeaFloor, pick_sea_floor
+from unecho.methods.sea_floor.floor import SeaFloor
+from unecho.methods.sea_floor.picking import WATER_VELOCITY, pick_sea_floor
 from unecho.methods.srme import survey_geometry
 from unecho.methods.srme.streamers import LEAST_TRACES
 from unecho.methods.velocity.flatness import flatness

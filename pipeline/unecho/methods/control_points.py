@@ -1,13 +1,98 @@
-"""Values measured at control gathers: which to believe, and how to fill in between them."""
+"""Values measured at control gathers: where to measure, what to believe, and how to fill in."""
+
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from unecho.core.survey import Region, Survey
+
 Floats = NDArray[np.float64]
 
 _NEIGHBOURS = {1: 6, 2: 12}
 """How many controls predict another, along a line and over a map."""
+_SLOPE_CONTROLS, _BLENDED_CONTROLS = 64, 4
+"""How many controls give a surface's slope at each, and how many are blended at any place."""
+
+
+def control_gathers(survey: Survey, spacing: int, least: int, most: int) -> list[Region]:
+    """Return single gathers of high fold, one in each cell of a lattice over the survey.
+
+    A cell holds `spacing` gathers, a power of two, and is halved or doubled until there are `least`
+    to `most` cells. Cells are fixed to the gathers' labels, so they stay put as the survey grows.
+    """
+    filled = np.argwhere(survey.counts > 0)
+    numbers = np.stack(
+        [
+            labels[at] // (np.diff(labels).min() if len(labels) > 1 else 1)
+            for labels, at in zip(survey.grid.values(), filled.T, strict=True)
+        ],
+        axis=1,
+    )
+    counts = survey.counts[tuple(filled.T)]
+
+    def chosen(level: int) -> NDArray[np.intp]:
+        size = 2 ** ((level + np.arange(numbers.shape[1])) // numbers.shape[1])
+        cells = (numbers - numbers.min(axis=0) // size * size) // size
+        cell = np.ravel_multi_index(tuple(cells.T), cells.max(axis=0) + 1)
+        cell = np.unique(cell, return_inverse=True)[1]
+        fullest = np.zeros(cell.max() + 1, counts.dtype)
+        np.maximum.at(fullest, cell, counts)
+        off_centre = np.abs(numbers % size - size // 2).sum(axis=1)
+        order = np.lexsort((off_centre, counts < 0.8 * fullest[cell], cell))
+        return order[np.diff(cell[order], prepend=-1) > 0]
+
+    first = int(np.log2(spacing))
+    rows = chosen(first) if len(filled) else np.zeros(0, np.intp)
+    fewer = len(rows) > most
+    for level in itertools.count(first + 1) if fewer else range(first - 1, -1, -1):
+        if len(rows) <= max(most, 4) if fewer else len(rows) >= min(least, len(filled)):
+            break
+        rows = chosen(level)
+    return [tuple(slice(i, i + 1) for i in at) for at in filled[np.sort(rows)].tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Values over a map: a plane at each control, blended by inverse distance.
+
+    It passes through the controls, is exact for a plane, and keeps its slope beyond them. Where the
+    controls lie along one line, it is level across that line.
+    """
+
+    places: Floats
+    """(control, 2)."""
+    values: Floats
+    slopes: Floats
+    """(control, 2)."""
+    is_areal: bool
+    """Whether the controls cover an area, and not one line."""
+
+    @classmethod
+    def of(cls, places: Floats, values: Floats) -> "Surface":
+        count = min(_SLOPE_CONTROLS, len(values))
+        distance, others = KDTree(places).query(places, list(range(1, count + 1)))
+        apart, rise = places[others] - places[:, None], values[others] - values[:, None]
+        weighted = (apart / np.where(distance > 0, distance, np.inf)[..., None] ** 3).swapaxes(1, 2)
+        # Slopes across a line of controls that only wavers are noise, and are cut off.
+        inverse = np.linalg.pinv(weighted @ apart, 3e-3, hermitian=True)
+        slopes = (inverse @ weighted @ rise[..., None])[..., 0]
+        areal = np.median(np.linalg.matrix_rank(inverse, hermitian=True)) > 1
+        return cls(places, values, slopes, bool(areal))
+
+    def at(self, places: Floats) -> tuple[Floats, Floats]:
+        """Return the (...) values and (..., 2) slopes at (..., 2) places. NaN gives NaN."""
+        nearest = list(range(1, min(_BLENDED_CONTROLS + 1, len(self.values)) + 1))
+        distance, near = KDTree(self.places).query(np.nan_to_num(places), nearest)
+        # The weights fall to zero at the last control, so that there is no jump where it changes.
+        inverse = 1 / np.maximum(distance, 1e-9)
+        weight = (inverse - inverse[..., -1:] * (len(nearest) > _BLENDED_CONTROLS) + 1e-30) ** 2
+        weight /= weight.sum(axis=-1, keepdims=True) + 0 * places[..., :1]
+        rise = ((places[..., None, :] - self.places[near]) * self.slopes[near]).sum(axis=-1)
+        slopes = (weight[..., None] * self.slopes[near]).sum(axis=-2)
+        return (weight * (self.values[near] + rise)).sum(axis=-1), slopes
 
 
 def predicted_by_neighbours(places: Floats, values: Floats) -> Floats:

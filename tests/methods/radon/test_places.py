@@ -82,7 +82,7 @@ def test_the_dip_of_the_floor_comes_from_its_times_and_the_coordinates():
         return replace(block, extra={"cdp_x": 5e5 + 0.6 * along, "cdp_y": 6e6 - 0.8 * along})
 
     dips = [
-        prepared(one, cut_ms=60, **SCAN).apply.dip.degrees(whole(one))[4]
+        prepared(one, cut_ms=60, **SCAN).apply.start.floor.dips(whole(one))[4]
         for one in (replace(stream, read=read), stream)
     ]
     assert dips == pytest.approx([6, 0], abs=0.3)

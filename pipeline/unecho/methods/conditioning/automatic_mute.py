@@ -13,7 +13,8 @@ from unecho.core.stream import Stream
 from unecho.formats.segy import in_force
 from unecho.methods.conditioning.first_arrivals import first_breaks, marine_mute
 from unecho.methods.conditioning.traces import in_metres
-from unecho.methods.sea_floor.picking import SeaFloor, pick_sea_floor
+from unecho.methods.sea_floor.floor import SeaFloor
+from unecho.methods.sea_floor.picking import pick_sea_floor
 
 _LENGTH, _MARGIN = 3.0, 1.25
 """In dominant periods: an arrival's length, and how far a wavelet starts ahead of its peak."""

@@ -15,11 +15,11 @@ from unecho.methods.base import Step
 from unecho.methods.radial.gathers import LiveTraces, in_survey_unit, require_moveout
 from unecho.methods.radial.period import LEAST_SAMPLES, refine_period
 from unecho.methods.radial.wedge import Wedge
-from unecho.methods.sea_floor.picking import WATER_VELOCITY, SeaFloor, pick_sea_floor
+from unecho.methods.sea_floor.floor import AlongLine, SeaFloor
+from unecho.methods.sea_floor.picking import WATER_VELOCITY, pick_sea_floor
 
 Dip = Annotated[float, Field(gt=-45, lt=45)]
 Dips = Dip | Annotated[dict[int, Dip], Field(min_length=1)]
-Times = PositiveFloat | Annotated[dict[int, PositiveFloat], Field(min_length=1)]
 
 ROTATED_FLOOR = "rotation_sea_floor"
 """The extra that holds the floor's time while gathers are rotated."""
@@ -30,25 +30,20 @@ class Water:
     """The water layer of a survey: as given, as picked, or as rotated gathers carry it."""
 
     velocity: float
-    sea_floor_ms: float | Mapping[int, float] | None
     dip: float | Mapping[int, float]
     shots: bool
-    picked: SeaFloor | None = None
-    """Where the floor is neither given nor carried by rotated gathers."""
+    floor: SeaFloor | None
+    """None where rotated gathers carry the floor's time."""
 
     def over(self, block: Block, gather: LiveTraces) -> Wedge | None:
-        """The water at one gather; None where the floor is to be found, and is not."""
-        label = next(iter(block.keys.values()))[gather.number]
-        dip = math.radians(_at(self.dip, label))
-        if self.sea_floor_ms is not None:
-            return Wedge(self.velocity, _at(self.sea_floor_ms, label) / 1000, dip, self.shots)
-        if self.picked is None:
-            period = float(block.extra[ROTATED_FLOOR][gather.number])
-            return Wedge(self.velocity, period, dip, self.shots) if period > 0 else None
-        time = float(self.picked.times(block)[gather.number])
-        if not time >= LEAST_SAMPLES * block.time.interval:
+        """Return the water at one gather, or None if it has no floor."""
+        dip = math.radians(_at(self.dip, next(iter(block.keys.values()))[gather.number]))
+        times = self.floor.times(block) if self.floor else block.extra[ROTATED_FLOOR]
+        wedge = Wedge(self.velocity, float(times[gather.number]), dip, self.shots)
+        if not wedge.period >= LEAST_SAMPLES * block.time.interval:
             return None
-        wedge = Wedge(self.velocity, time, dip, self.shots)
+        if self.floor is None or (self.floor.source == "given" and not self.floor.from_column):
+            return wedge
         return refine_period(wedge, gather.traces, gather.offset, block.time)
 
 
@@ -63,9 +58,8 @@ def _at(given: float | Mapping[int, float], label: int) -> float:
 class SeaFloorStep(Step):
     """The parameters of the steps that work on water-layer multiples."""
 
-    sea_floor_ms: Times | None = None
-    """The sea floor's two-way time at zero offset, which is its multiples' period there: one value,
-    or `{shot or cdp: ms, ...}` along a line. Default: picked from the data."""
+    sea_floor_ms: AlongLine | None = None
+    """The same as `sea_floor.time_ms`, for this step alone, taken as the multiples' period."""
     water_velocity: PositiveFloat | None = None
     """Default: 1500 m/s, or the same in feet."""
 
@@ -100,13 +94,13 @@ class SeaFloorStep(Step):
                     f"samples, {1000 * LEAST_SAMPLES * time.interval:g} ms, to the end of the "
                     f"record, {1000 * time.end:g} ms. Give the two-way time in ms, or leave it out."
                 )
-        picked = None
-        if self.sea_floor_ms is None and ROTATED_FLOOR not in survey.extra:
-            picked = pick_sea_floor(stream, water_velocity=self.water_velocity)
-            velocity = velocity if survey.unit else picked.water_velocity
-            if not picked.found:
+        floor = None
+        if self.sea_floor_ms is not None or ROTATED_FLOOR not in survey.extra:
+            floor = pick_sea_floor(stream, "auto", self.water_velocity, time_ms=self.sea_floor_ms)
+            velocity = velocity if survey.unit else floor.water_velocity
+            if not floor.found:
                 warn(
                     f"{survey.name}: {self.name} finds no sea floor, in the gathers or in the "
                     "headers' water depths, and so changes nothing. Give its time as sea_floor_ms."
                 )
-        return Water(velocity, self.sea_floor_ms, dip, "shot" in survey.grid, picked)
+        return Water(velocity, dip, "shot" in survey.grid, floor)

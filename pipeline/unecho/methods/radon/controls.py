@@ -22,7 +22,7 @@ from unecho.methods.radon.moveout_spectrum import (
 )
 from unecho.methods.radon.solvers.base import Gathers
 from unecho.methods.radon.solvers.sparse import Sparse
-from unecho.methods.sea_floor.picking import SeaFloor
+from unecho.methods.sea_floor.floor import SeaFloor
 
 _SPACING, _LEAST_CONTROLS, _MOST_CONTROLS = 64, 5, 64
 """One gather in `_SPACING` is a control, within these limits. Each costs about two gathers."""

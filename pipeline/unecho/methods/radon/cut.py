@@ -17,7 +17,7 @@ from unecho.methods.radon.places import ByPlace, Moveout, Place
 from unecho.methods.radon.sample import SurveySample
 from unecho.methods.radon.slow_primaries import SlowPrimaries
 from unecho.methods.radon.zone import Edge, TwoSidedZone, Zone
-from unecho.methods.sea_floor.picking import SeaFloor
+from unecho.methods.sea_floor.floor import SeaFloor
 
 Speed = PositiveFloat | Annotated[dict[float, PositiveFloat], Field(min_length=1)]
 

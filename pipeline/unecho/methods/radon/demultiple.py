@@ -20,7 +20,7 @@ from unecho.methods.radon.fitting import TransformOptions, set_up
 from unecho.methods.radon.guards import check_flatness, check_milliseconds, warn_of_slow_primaries
 from unecho.methods.radon.places import ByPlace, Place, check_places, having, merged
 from unecho.methods.radon.sample import SurveySample
-from unecho.methods.radon.start import FloorDip, StartOptions, choose_start, find_floor
+from unecho.methods.radon.start import StartOptions, choose_start, find_floor
 from unecho.methods.radon.subtraction import Subtraction
 from unecho.methods.velocity.nmo import Nmo
 
@@ -144,7 +144,6 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
             replace(setup, conditioning=how),
             cut,
             start,
-            FloorDip(start.floor, sample.bin_sizes(), farthest / 4),
             ByPlace.of("moveout_ms", places) if self.curve in _RANGE_IS_CURVATURE else None,
             sample.period,
             farthest,

@@ -89,19 +89,6 @@ class SurveySample:
             least = 0.0
         return np.linspace(least, greatest, max(survey.traces, 3))
 
-    def bin_sizes(self) -> dict[str, float]:
-        """The distance from one label to the next along each key; none without coordinates."""
-        block = self.block
-        if "cdp_x" not in block.extra or "cdp_y" not in block.extra:
-            return {}
-        places = np.c_[block.extra["cdp_x"], block.extra["cdp_y"]]
-        labels = np.array(list(block.keys.values()), float).T
-        if not np.isfinite(places).all():
-            return {}
-        steps = np.linalg.lstsq(labels - labels.mean(axis=0), places - places.mean(axis=0))[0]
-        sizes = zip(block.keys, np.linalg.norm(steps, axis=1).tolist(), strict=True)
-        return {name: size for name, size in sizes if size > 1e-3}
-
     def max_frequency(self) -> float:
         """The frequency below which nearly all the signal lies, in Hz."""
         shared, whole = self._power

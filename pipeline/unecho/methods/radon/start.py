@@ -1,6 +1,6 @@
 """Where `demultiple` starts: at a given time, or just above the sea floor's first multiple."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,9 +12,10 @@ from unecho.core.options import Options
 from unecho.methods.radon.curves import Floats
 from unecho.methods.radon.places import ByPlace, Place
 from unecho.methods.radon.sample import SurveySample
-from unecho.methods.sea_floor.picking import WATER_VELOCITY, SeaFloor, pick_sea_floor
+from unecho.methods.sea_floor.floor import SeaFloor
+from unecho.methods.sea_floor.picking import WATER_VELOCITY, pick_sea_floor
 
-_TWICE = {"data": 1.99, "headers": 1.94}
+_TWICE = {"data": 1.99, "headers": 1.94, "given": 1.94}
 """The first multiple's time over the floor's, less a little for dip and for faster water."""
 _PERIODS_EARLY = 1.8
 """How far a wavelet begins before its peak."""
@@ -28,10 +29,8 @@ class StartOptions(Options):
     """Nothing above this time is changed. Default: in each gather, just above the sea floor's first
     multiple; with no sea floor, the start of the record."""
     sea_floor: Literal["data", "headers", "none"] | None = None
-    """Where the sea floor is found: on the near traces, or from the water depths in the trace
-    headers. When it is `data` or `headers`, the floor sets the start and `start_ms` is not used.
-    Default: wherever the survey shows one. The start then follows it, unless `start_ms` is given
-    or a band is rejected or kept."""
+    """The same as `sea_floor.source` for this step alone, or `none` to ignore the floor. With
+    `data` or `headers`, the floor sets the start and `start_ms` is not used."""
 
 
 @dataclass(frozen=True)
@@ -67,27 +66,6 @@ class Start:
 
     def above_multiple(self, floor: Any) -> Floats:
         return np.round(_TWICE[self.floor.source] * floor - self.margin, 6)
-
-
-@dataclass(frozen=True)
-class FloorDip:
-    """The dip of the sea floor under any gather, over the distance that its multiples travel."""
-
-    floor: SeaFloor
-    bin_sizes: Mapping[str, float]
-    reach: float
-    """The dip is taken between the places this far to either side."""
-
-    def degrees(self, block: Block) -> Floats:
-        """0 where there is no floor, or the survey has no coordinates."""
-        squares = np.zeros(len(block))
-        for name, size in self.bin_sizes.items() if self.floor.found else ():
-            before, after = (
-                self.floor.at({**block.keys, name: block.keys[name] + side * self.reach / size})
-                for side in (-1, 1)
-            )
-            squares += (self.floor.water_velocity * (after - before) / (4 * self.reach)) ** 2
-        return np.degrees(np.arctan(np.sqrt(squares)))
 
 
 def find_floor(options: StartOptions, sample: SurveySample, wanted: bool) -> SeaFloor:
@@ -126,4 +104,5 @@ def choose_start(
             f"record, {1000 * survey.time.end:.0f} ms, so demultiple changes nothing. Remove the "
             "step or, to take out earlier multiples, give an earlier start_ms."
         )
-    return start, {"start_ms": round(1000 * time, 6), "sea_floor": start.floor.source}
+    source = None if start.floor.source == "given" else start.floor.source
+    return start, {"start_ms": round(1000 * time, 6), "sea_floor": source}

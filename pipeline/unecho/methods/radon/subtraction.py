@@ -17,7 +17,7 @@ from unecho.methods.radon.outliers import LOUD, SOUND, WEAK, misplaced
 from unecho.methods.radon.places import ByPlace
 from unecho.methods.radon.protection import flat_energy_lost, protect_primaries, subtract
 from unecho.methods.radon.slow_primaries import slow_primaries
-from unecho.methods.radon.start import FloorDip, Start
+from unecho.methods.radon.start import Start
 from unecho.methods.radon.zone import Edge, Zone
 from unecho.methods.velocity.nmo import undo_nmo
 
@@ -67,7 +67,6 @@ class Subtraction:
     setup: RadonSetup
     cut: Cut
     start: Start
-    dip: FloorDip
     ranges: ByPlace | None
     """The least and greatest curvature at each place, if they vary."""
     period: float
@@ -158,7 +157,7 @@ class Subtraction:
     def _separate(self, block: Block, energy: Floats, keep_multiples: bool) -> _Outcome:
         multiples = np.zeros(block.amplitude.shape, np.float32) if keep_multiples else None
         outcome = _Outcome(block.amplitude.copy(), multiples, *np.zeros((2, len(block))))
-        starts, dips = self.start.times(block), self.dip.degrees(block)
+        starts, dips = self.start.times(block), self.start.floor.dips(block)
         zones, outcome.notes = self._zones(block, starts)
         ranges = [None] * len(block) if self.ranges is None else self.ranges.at(block).tolist()
         alike: dict[tuple[Transform, Zone], list[int]] = {}

@@ -1,78 +1,51 @@
-"""The sea floor of a survey, picked once for every step that needs it.
+"""The one picker of the sea floor, for every step that needs it.
 
-It is picked on control gathers. A pick that its neighbours contradict is left out, and the other
+It picks on control gathers. A pick that its neighbours contradict is left out, and the other
 gathers take their times from the picks around them.
 """
 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
-from unecho.core.errors import warn
+from unecho.core.errors import InputError, warn
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.formats.segy.headers import header_word
 from unecho.formats.velocity.picks import FOOT
-from unecho.methods.control_points import between_nodes, onto_lattice, predicted_by_neighbours
+from unecho.methods.control_points import (
+    Surface,
+    control_gathers,
+    onto_lattice,
+    predicted_by_neighbours,
+)
+from unecho.methods.sea_floor.floor import (
+    COLUMN,
+    AlongLine,
+    Floats,
+    SeaFloor,
+    gather_positions,
+    on_nearest_trace,
+)
 from unecho.methods.sea_floor.reflection import Reflection, first_reflection
 from unecho.methods.velocity.nmo import undo_nmo
 
-Floats = NDArray[np.float64]
 Position = tuple[int, ...]
 
 WATER_VELOCITY = 1500.0
 """In m/s."""
 
-_SPACING, _LEAST_CONTROLS, _MOST_CONTROLS = 16, 24, 576
-"""One gather in `_SPACING` along each dimension is a control, within these limits on them all."""
+_LEAST_CONTROLS, _MOST_CONTROLS = 20, 576
 _LEAST_SHARE = 0.4
 """Of the controls that have near traces, so many must show a sea floor for the survey to."""
 _HEADER_TOLERANCE = 0.1
 """Depths are not often corrected for tides or the water's true velocity, nor taken at the CDP."""
-
-
-@dataclass(frozen=True, eq=False)
-class SeaFloor:
-    """The floor's two-way time at zero offset, all over a survey. It is small, and pickles."""
-
-    source: Literal["data", "headers", "none"]
-    water_velocity: float
-    """In the survey's unit a second."""
-    period: float = math.nan
-    """The dominant period of the near traces, in seconds."""
-    labels: Mapping[str, Floats] = field(default_factory=dict)
-    """The ascending labels of the nodes, under each name in `Survey.grid`."""
-    nodes: Floats = field(default_factory=lambda: np.full(1, np.nan))
-    """The time at each node. From the data it is that of the wavelet's peak, not its onset."""
-
-    @property
-    def found(self) -> bool:
-        return self.source != "none"
-
-    @property
-    def earliest(self) -> float:
-        return float(self.nodes.min())
-
-    @property
-    def latest(self) -> float:
-        return float(self.nodes.max())
-
-    def times(self, block: Block) -> Floats:
-        """(gather,) times in seconds; NaN if the survey has no sea floor."""
-        return self.at(block.keys)
-
-    def at(self, keys: Mapping[str, Any]) -> Floats:
-        """The times at gathers with these labels."""
-        if not self.found:
-            return np.full(len(next(iter(keys.values()))), np.nan)
-        places = [np.asarray(keys[name], float) for name in self.labels]
-        return between_nodes(tuple(self.labels.values()), self.nodes, places)
 
 
 def usual_water_velocity(survey: Survey) -> float:
@@ -85,22 +58,39 @@ def pick_sea_floor(
     source: Literal["auto", "data", "headers"] = "auto",
     water_velocity: float | None = None,
     most_controls: int = _MOST_CONTROLS,
+    *,
+    time_ms: AlongLine | None = None,
+    depth: AlongLine | None = None,
+    every: int = 16,
 ) -> SeaFloor:
-    """The sea floor under shot, receiver or CDP gathers, before or after NMO.
+    """Return the sea floor under shot, receiver or CDP gathers, before or after NMO.
 
-    `auto` takes it from the data, and from the headers' water depths where the data cannot show
-    it. Where both give it and they disagree, there is a warning. On land it is not `found`.
-    About `most_controls` gathers are read at most, each on its own.
+    The first of these that there is sets it: `time_ms` (two-way) or `depth` (in the survey's unit);
+    a `source` other than `auto`; the column of the `sea_floor` step; the data; the headers' water
+    depths. Where data and headers disagree there is a warning. On land it is not `found`.
+
+    One gather in `every` along each dimension is read, and about `most_controls` at most.
     """
     survey = stream.survey
     usual = water_velocity or usual_water_velocity(survey)
+    if time_ms is not None:
+        return _given(stream, time_ms, 1 / 1000, usual, every)
+    if depth is not None:
+        return _given(stream, depth, 2 / usual, usual, every)
+    positions = _control_positions(survey, every, most_controls)
+    if source == "auto" and COLUMN in survey.extra:
+        reader = _ControlReader((), survey.file_headers, from_column=True)
+        picks = _Picks.of(survey, reader.on(stream, positions), None, 2.0)
+        if (known := np.isfinite(picks.headers)).any():
+            floor = picks.floor(survey, "given", picks.headers, known, usual)
+            return replace(floor, from_column=True)
     velocities = [usual] if survey.unit or water_velocity else [usual, usual / FOOT]
     if "nmo_velocity" not in survey.extra:
         velocities.append(math.inf)  # the gathers may have been corrected elsewhere
     measure = _ControlReader(() if source == "headers" else tuple(velocities), survey.file_headers)
-    controls = measure.on(stream, _control_positions(survey, most_controls))
+    controls = measure.on(stream, positions)
 
-    reading = _best_reading(controls, len(measure.velocities))
+    reading = _best_velocity(controls, measure.velocities)
     if reading is not None and math.isfinite(velocities[reading]):
         usual = velocities[reading]
     if reading is not None and len(survey.shape) == 1:
@@ -113,21 +103,55 @@ def pick_sea_floor(
         believed = picks.believed(picks.data, picks.agree)
         return picks.floor(survey, "data", picks.data, believed, usual)
     if source != "data" and np.isfinite(picks.headers).any():
-        if source == "auto" and not picks.headers_stand_alone(survey):
+        # Depths that the data does not confirm are believed only if most are possible.
+        if source == "auto" and np.mean(picks.headers < 4 * survey.time.end) <= 0.5:
             return SeaFloor("none", usual, picks.period)
         believed = picks.believed(picks.headers, np.zeros(len(picks.headers), bool))
         return picks.floor(survey, "headers", picks.headers, believed, usual)
     return SeaFloor("none", usual, picks.period)
 
 
+def _given(stream: Stream, given: AlongLine, scale: float, velocity: float, every: int) -> SeaFloor:
+    """Return the floor whose times in seconds are `scale` times the values that are given."""
+    survey = stream.survey
+    if not isinstance(given, dict):
+        labels = {name: values[:1].astype(float) for name, values in survey.grid.items()}
+        nodes = np.full((1,) * len(labels), scale * given)
+        return SeaFloor("given", velocity, labels=labels, nodes=nodes)
+    if len(survey.grid) > 1:
+        raise InputError(
+            f"{survey.name}: the sea floor can be given gather by gather only along a line. Give "
+            "one value, or give it on the shots with the `sea_floor` step, before `sort`."
+        )
+    keys, values = np.array(sorted(given.items()), float).T
+    labels = dict.fromkeys(survey.grid, keys)
+    floor = SeaFloor("given", velocity, labels=labels, nodes=scale * values)
+    regions = control_gathers(survey, every, _LEAST_CONTROLS, _MOST_CONTROLS)
+    places = np.concatenate(stream.of_headers().map(gather_positions, regions))
+    times = floor.at(survey.grid)[[region[0].start for region in regions]]
+    surface = _surface(places, times)
+    # Along a line, the given values are exact by label.
+    return replace(floor, surface=surface and replace(surface, is_areal=False))
+
+
+def _surface(places: Floats, times: Floats) -> Surface | None:
+    """Return the times by position; None if most controls have no position, or all have one."""
+    known = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    if 2 * len(np.unique(places[known], axis=0)) <= max(len(places), 2):
+        return None
+    return Surface.of(places[known], times[known])
+
+
 @dataclass(frozen=True)
 class _Control:
     """What one gather shows."""
 
+    place: Floats
+    """Its map position, or NaN."""
     nearest: float
     """Its least absolute offset."""
     depth: float
-    """From the headers, or NaN."""
+    """From the headers, or NaN. With `from_column` it is the time."""
     events: tuple[Reflection | None, ...]
     """The first event, as each of `_ControlReader.velocities` finds it."""
 
@@ -136,6 +160,7 @@ class _Control:
 class _ControlReader:
     velocities: tuple[float, ...]
     file_headers: Mapping[str, Any]
+    from_column: bool = False
 
     def on(self, stream: Stream, positions: Sequence[Position]) -> dict[Position, _Control]:
         regions = [tuple(slice(i, i + 1) for i in position) for position in positions]
@@ -151,7 +176,10 @@ class _ControlReader:
         traces, offset = block.amplitude[0, live], block.offset[0, live]
         shots = "shot" in block.keys or "receiver" in block.keys
         events = (first_reflection(traces, offset, block.time, v, shots) for v in self.velocities)
-        return _Control(float(np.abs(offset).min()), self._depth(block), tuple(events))
+        [place], nearest = gather_positions(block), float(np.abs(offset).min())
+        if self.from_column:
+            return _Control(place, nearest, on_nearest_trace(block, block.extra[COLUMN])[0], ())
+        return _Control(place, nearest, self._depth(block), tuple(events))
 
     def _depth(self, block: Block) -> float:
         """The water's depth at the gather's own place, from the headers of its nearest traces."""
@@ -170,41 +198,36 @@ class _ControlReader:
         return abs(float(block.extra.get("water_depth", [math.nan])[0])) or math.nan
 
 
-def _control_positions(survey: Survey, most: int) -> list[Position]:
-    """Gathers at even steps, both ends among them. One of low fold gives way to a fuller one."""
-    filled = np.argwhere(survey.counts > 0)
-    if len(filled) <= min(_LEAST_CONTROLS, most):
-        return [tuple(position) for position in filled.tolist()]
-    first, last = filled.min(axis=0), filled.max(axis=0)
-    spans = last - first + 1
-    wanted = min(max(np.prod(np.ceil(spans / _SPACING)), _LEAST_CONTROLS), most)
-    step = max((spans.prod() / wanted) ** (1 / len(spans)), spans.max() / wanted, 1)
-    axes = [
-        np.linspace(low, high, max(round((high - low + 1) / step), 2)).round().astype(int)
-        for low, high in zip(first, last, strict=True)
-    ]
-    chosen, reach = set(), max(int(step / 2), 1)
-    for node in itertools.product(*axes):
-        cell = tuple(slice(max(i - reach, 0), i + reach + 1) for i in node)
-        counts = survey.counts[cell]
-        full = np.argwhere(counts >= max(min(counts.max() / 2, 12), 1)) + [s.start for s in cell]
-        if len(full):
-            chosen.add(tuple(full[np.abs(full - node).sum(axis=1).argmin()].tolist()))
+def _control_positions(survey: Survey, every: int, most: int) -> list[Position]:
+    """Return the control gathers, with the outermost gathers of some fold among them."""
+    spacing = every ** sum(length > 1 for length in survey.shape)
+    regions = control_gathers(survey, spacing, min(_LEAST_CONTROLS, most // 2), most)
+    chosen = {tuple(part.start for part in region) for region in regions}
+    full = np.argwhere(survey.counts >= max(min(survey.counts.max() / 2, 12), 1))
+    for signs in itertools.product((-1, 1), repeat=full.shape[1]) if len(full) else ():
+        chosen.add(tuple(full[(full @ signs).argmax()].tolist()))
     return sorted(chosen)
 
 
-def _has_near_traces(controls: Sequence[_Control]) -> NDArray[np.bool_]:
+def _has_near_traces(controls: Sequence[_Control], velocity: float) -> NDArray[np.bool_]:
     """False at the end of a line, or between sail lines, where only far offsets were recorded."""
     nearest = np.array([control.nearest for control in controls])
-    return nearest <= 1.5 * np.quantile(nearest, 0.1) + 100  # two group intervals, or more
+    return nearest <= 1.5 * np.quantile(nearest, 0.1) + 2 * velocity * _period(controls, 0)
 
 
-def _best_reading(controls: Mapping[Position, _Control], count: int) -> int | None:
-    """Which of the velocities finds a sea floor in the survey, if any does."""
-    if not controls or not count:
+def _period(controls: Sequence[_Control], unknown: float) -> float:
+    periods = [event.period for control in controls for event in control.events if event]
+    return float(np.median(periods)) if periods else unknown
+
+
+def _best_velocity(
+    controls: Mapping[Position, _Control], velocities: Sequence[float]
+) -> int | None:
+    """Return the index of the velocity that finds a sea floor in the survey, if any does."""
+    if not controls or not velocities:
         return None
     listed = list(controls.values())
-    voters = list(itertools.compress(listed, _has_near_traces(listed)))
+    voters = list(itertools.compress(listed, _has_near_traces(listed, velocities[0])))
     scores = np.array([[e.semblance if e and e.fits else 0 for e in c.events] for c in voters])
     scores *= (scores > 0).mean(axis=0) >= _LEAST_SHARE
     return int(scores.sum(axis=0).argmax()) if scores.any() else None
@@ -215,12 +238,14 @@ class _Picks:
     """The controls in order, as arrays. Times are in seconds, and NaN where there is none."""
 
     positions: NDArray[np.intp]
+    places: Floats
     data: Floats
     seen_from: Floats
     headers: Floats
     direct: Floats
     """The direct wave's time on the nearest trace."""
     period: float
+    interval: float
 
     @classmethod
     def of(
@@ -231,19 +256,20 @@ class _Picks:
         data, seen_from = np.full((2, len(listed)), np.nan)
         direct = np.array([control.nearest / v for control in listed])
         if reading is not None:
-            for i, near in enumerate(_has_near_traces(listed)):
+            for i, near in enumerate(_has_near_traces(listed, v)):
                 event = listed[i].events[reading]
                 # Within 35 degrees of the vertical, no refraction comes ahead of the floor.
                 if event and event.fits and (near or direct[i] < 0.7 * event.time):
                     data[i], seen_from[i] = event.time, event.seen_from
-        periods = [event.period for control in listed for event in control.events if event]
         return cls(
             np.array(positions, np.intp).reshape(-1, len(survey.shape)),
+            np.array([control.place for control in listed]).reshape(-1, 2),
             data,
             seen_from,
             np.array([2 * control.depth / v for control in listed]),
             direct,
-            float(np.median(periods)) if periods else math.nan,
+            _period(listed, math.nan),
+            survey.time.interval,
         )
 
     @property
@@ -258,29 +284,29 @@ class _Picks:
         hidden = ~self.agree & (self.headers < np.minimum(self.seen_from, 2 * self.direct))
         return 2 * hidden.sum() > np.isfinite(self.data).sum()
 
-    def headers_stand_alone(self, survey: Survey) -> bool:
-        """Whether depths that the data does not confirm may be believed: most gathers have one."""
-        possible = self.headers < 16  # the deepest trench, in seconds
-        return 2 * possible.sum() > len(possible)
-
     def believed(self, times: Floats, confirmed: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The times that are confirmed, or that their neighbours bear out."""
         known = np.isfinite(times)
         miss = np.abs(self.misfit(times)[known])
-        allowed = np.maximum(0.1 * times[known], max(4 * np.median(miss), 0.02))
+        allowed = np.maximum(0.1 * times[known], 4 * np.median(miss))
+        allowed = np.maximum(allowed, np.nan_to_num(self.period / 2, nan=5 * self.interval))
         known[known] = (miss <= allowed) | confirmed[known]
         return known
 
     def misfit(self, times: Floats) -> Floats:
         """Each time less what its neighbours predict."""
         known, misfit = np.isfinite(times), times.copy()
-        misfit[known] -= predicted_by_neighbours(self.positions[known].astype(float), times[known])
+        places = self.positions[known].astype(float)
+        if places.shape[1] == 1 and np.isfinite(self.places[known]).all():
+            surface = _surface(self.places[known], times[known])
+            places = self.places[known] if surface and surface.is_areal else places
+        misfit[known] -= predicted_by_neighbours(places, times[known])
         return misfit
 
     def floor(
         self,
         survey: Survey,
-        source: Literal["data", "headers"],
+        source: Literal["data", "headers", "given"],
         times: Floats,
         believed: NDArray[np.bool_],
         velocity: float,
@@ -290,8 +316,7 @@ class _Picks:
         if source == "data" and both.sum() > 0.8 * believed.sum():
             # Headers that have proved right fill the gaps, as at the ends of a line.
             filled = self.headers + np.median((self.data - self.headers)[both])
-            sound = self.believed(self.headers, both)
-            times = np.where(~believed & sound, filled, times)
+            times = np.where(~believed & self.believed(self.headers, both), filled, times)
         known = np.isfinite(times)
         places = np.stack(
             [labels[at] for labels, at in zip(survey.grid.values(), self.positions.T, strict=True)]
@@ -302,7 +327,8 @@ class _Picks:
             axes = tuple(a if len(a) <= 96 else np.linspace(a[0], a[-1], 96) for a in axes)
             nodes = onto_lattice(places.astype(float), nodes, axes)
         labels = dict(zip(survey.grid, axes, strict=True))
-        return SeaFloor(source, velocity, self.period, labels, nodes)
+        surface = _surface(self.places[known], times[known])
+        return SeaFloor(source, velocity, self.period, labels, nodes, surface)
 
 
 def _where_rugged(survey: Survey, picks: _Picks) -> list[Position]:
@@ -329,6 +355,6 @@ def _compare_with_headers(survey: Survey, picks: _Picks) -> None:
         f"disagree at {len(differ)} of {both.sum()} gathers tried. At {place} the data shows it at "
         f"{1000 * picks.data[typical]:.0f} ms, and the headers put it at "
         f"{1000 * picks.headers[typical]:.0f} ms. The data's is used. Check the depths' unit and "
-        "scalar (bytes 61 to 70) and the recording delay; if the headers are right, give the step "
-        "the sea floor."
+        "scalar (bytes 61 to 70) and the recording delay; if the headers are right, put "
+        "`sea_floor: {source: headers}` before this step."
     )

@@ -24,8 +24,9 @@ _NEAR_TRACES = 4, 10
 """The least and the most traces that find the event. Between them, a sixth of the gather."""
 _MOVEOUT_TRACES = 24
 """The most traces that measure its velocity."""
-_LOW_CUT = 4.0, 10.0
-"""In Hz: a ramp that takes out swell noise."""
+_LOW_CUT = 0.6, 1.6
+"""A ramp that takes out swell noise, in multiples of the geometric mean of the least and the
+greatest frequency that the record can hold. For 4 s at 4 ms, that mean is 5.6 Hz."""
 _WEAKEST = 0.1
 """The floor's amplitude is at least this share of the strongest event's."""
 _WIDEST = 0.6
@@ -69,9 +70,9 @@ def first_reflection(
     if len(order) < 2 or time.count < 16:
         return None
     near = order[: int(np.clip(len(order) // 6, *_NEAR_TRACES))]
-    signal = _analytic(traces[near], time.interval)
-    sound = _sound_traces(signal)
-    signal, delay = signal[sound], offset[near[sound]] / velocity
+    signal = _analytic(traces[near])
+    usual = _usual_traces(signal)
+    signal, delay = signal[usual], offset[near[usual]] / velocity
     period = _period(signal, time.interval)
     if len(signal) < 2 or not period < (time.end - time.start) / 4:
         return None
@@ -89,13 +90,13 @@ def first_reflection(
     wide = order[: max(len(near), np.count_nonzero(np.abs(offset[order]) <= reach))]
     wide = wide if math.isfinite(velocity) else order[: max(len(near), len(order) // 2)]
     wide = wide[:: math.ceil(len(wide) / _MOVEOUT_TRACES)]
-    anchor = float(offset[near[sound]][centre])
-    event = _Event(_analytic(traces[wide], time.interval), offset[wide], time, period)
+    anchor = float(offset[near[usual]][centre])
+    event = _Event(_analytic(traces[wide]), offset[wide], time, period)
     if math.isinf(velocity):
         expected, other = event.flatness(anchor, arrival)
     else:
         steepest = _SHOT_DIPS if shots else _CMP_DIPS
-        expected, other, sine = event.likeness_to_water(anchor, arrival, velocity, steepest)
+        expected, other, sine = event.fit_to_water(anchor, arrival, velocity, steepest)
         t0 = float(_zero_offset_time(arrival, middle, sine if shots else 0.0))
     by_chance = min(0.3 + 1.6 / len(wide), 0.9)
     fits = quiet and expected > max(by_chance, 0.95 * other)
@@ -113,17 +114,19 @@ def _zero_offset_time(arrival: float, delay: float, sine: Floats | float) -> Flo
     return np.sqrt(np.maximum(arrival**2 - delay**2 * (1 - sine**2), 0)) - delay * sine
 
 
-def _analytic(traces: NDArray[np.float32], interval: float) -> Analytic:
+def _analytic(traces: NDArray[np.float32]) -> Analytic:
     """Analytic traces without swell noise. What was muted stays 0."""
     count = traces.shape[1]
     length = fft.next_fast_len(count + count // 8)
-    ramp = np.interp(fft.rfftfreq(length, interval), _LOW_CUT, (0, 2)).astype(np.float32)
+    ramp = np.interp(fft.rfftfreq(length) * math.sqrt(2 * count), _LOW_CUT, (0, 2))
     scaled = traces / np.abs(traces).max()
-    return fft.ifft(fft.rfft(scaled, length) * ramp, length)[:, :count] * (traces != 0)
+    return fft.ifft(fft.rfft(scaled, length) * ramp.astype(np.float32), length)[:, :count] * (
+        traces != 0
+    )
 
 
-def _sound_traces(signal: Analytic) -> NDArray[np.bool_]:
-    """Those whose usual level is within a factor of 4 of the median trace's."""
+def _usual_traces(signal: Analytic) -> NDArray[np.bool_]:
+    """Mark the traces whose usual level is within a factor of 4 of the median trace's."""
     level = np.quantile(np.abs(signal), 0.9, axis=1) + 0.01 * np.abs(signal).mean(axis=1)
     return (level <= 4 * np.median(level)) & (level >= np.median(level) / 4) & (level > 0)
 
@@ -195,7 +198,7 @@ def _first_event(
         straight, _ = _shared_power(linear * weight, width)
         # Close behind it, a steep floor would be as straight, so there no dip is allowed.
         curved = np.where(lag < 3 * period, level, shared)
-        direct = (lag < period / 2) | ((straight > curved) & (lag < 0.5))
+        direct = (lag < period / 2) | ((straight > curved) & (lag < 15 * period))
         direct[: _end_of_direct_wave(straight, level, lag / period)] = True
         strength[direct] = 0
     if not strength.max() > 0:
@@ -320,7 +323,7 @@ class _Event:
         fold = heard.sum(axis=(1, 2))
         return (np.abs(stack) ** 2).sum(axis=1) / np.maximum(fold, 2) ** 2
 
-    def likeness_to_water(
+    def fit_to_water(
         self, anchor: float, arrival: float, velocity: float, steepest: float
     ) -> tuple[float, float, float]:
         """The best semblance at the water's velocity and at any other; and the sine of the dip."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from unecho.methods.sea_floor.picking import SeaFloor
+from unecho.methods.sea_floor.floor import SeaFloor
 from unecho.methods.sea_floor.reflection import first_reflection
 from unecho.methods.srme.regular_grid import (
     along_cable,

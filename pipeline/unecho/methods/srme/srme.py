@@ -13,7 +13,7 @@ from unecho.core.options import OutputFile
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey
 from unecho.methods.base import Step, require_gathers
-from unecho.methods.sea_floor.picking import SeaFloor, pick_sea_floor, usual_water_velocity
+from unecho.methods.sea_floor.picking import pick_sea_floor
 from unecho.methods.srme import survey_geometry
 from unecho.methods.srme.calibration import LINE_SOURCE, POINT_SOURCE, calibrate
 from unecho.methods.srme.line import MARGIN_SHOTS, SPECTRA_BYTES
@@ -72,7 +72,7 @@ class Srme(Step):
         require_gathers(self, survey)
         survey_geometry.refuse_processed(survey)
         samples = survey_geometry.sample_shots(stream)
-        floor = self._sea_floor(stream)
+        floor = pick_sea_floor(stream, depth=self.water_depth)
         acquisition = survey_geometry.acquisition_of(survey, samples, floor)
         if self.check_data:
             survey_geometry.refuse_flattened(survey, samples, floor)
@@ -135,15 +135,6 @@ class Srme(Step):
             block_copies=2 * model_bytes / survey.gather_bytes,
             fixed_bytes=line_bytes + 30 * survey.gather_bytes + (not alone) * 200_000_000,
         )
-
-    def _sea_floor(self, stream: Stream) -> SeaFloor:
-        if self.water_depth is None:
-            return pick_sea_floor(stream)
-        survey = stream.survey
-        water = usual_water_velocity(survey)
-        labels = {name: values[:1].astype(float) for name, values in survey.grid.items()}
-        time = np.full((1,) * len(labels), 2 * self.water_depth / water)
-        return SeaFloor("headers", water, labels=labels, nodes=time)
 
     def _methods(self, predictor: Predictor) -> list[Method]:
         if self.method:

@@ -11,7 +11,8 @@ from unecho.core.errors import InputError
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.formats.segy import header_word, in_force
-from unecho.methods.sea_floor.picking import WATER_VELOCITY, SeaFloor
+from unecho.methods.sea_floor.floor import SeaFloor
+from unecho.methods.sea_floor.picking import WATER_VELOCITY
 from unecho.methods.sea_floor.reflection import first_reflection
 from unecho.methods.srme.predictor import Predictor
 from unecho.methods.srme.spectra import Floats, Spectra, ramp
