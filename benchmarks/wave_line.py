@@ -70,14 +70,17 @@ def earth(kind: str, seed: int, shots: int):
 
 
 @numba.njit(fastmath=True)
-def propagate(stiffness, light_x, light_z, keep, wavelet, top, free):
-    """Staggered-grid acoustics, eighth order in space. Source and cable lie one cell deep."""
-    nx, nz = stiffness.shape
-    p, u, w = np.zeros((3, nx, nz), np.float32)
+def propagate(stiffness, light_x, light_z, keep, wavelet, top, free, depths):
+    """Staggered-grid acoustics, eighth order in space. Source and cable lie one cell deep.
+
+    Time step n updates the top `depths[n]` cells.
+    """
+    nx = len(stiffness)
+    p, u, w = np.zeros((3, *stiffness.shape), np.float32)
     p += np.float32(1e-18)  # keeps denormal numbers, which are slow, out of the grid
     p[::2, ::3] *= -1
     record = np.zeros((len(OFFSET), NT), np.float32)
-    for n in range(NT * EVERY):
+    for n, nz in enumerate(depths):
         if n % EVERY == 0:
             for c in range(len(OFFSET)):
                 i = BEHIND - 15 - 3 * c
@@ -135,7 +138,12 @@ def shoot(velocity: np.ndarray, density: np.ndarray, free: bool) -> np.ndarray:
         signal.butter(6, 26, fs=1 / STEP, output="sos"), np.eye(1, NT * EVERY)[0]
     )
     pulse = signal.sosfilt(signal.butter(2, 5, "high", fs=1 / STEP, output="sos"), pulse)
-    record = propagate(*(a.astype("f4") for a in grids), 1e4 * pulse.astype("f4"), top, free)
+    # A depth matters only once a wave can have reached it, and while one can still come back.
+    steps = np.arange(NT * EVERY)
+    one_way = np.cumsum(DX / STEP / velocity.max(axis=0) * (z[0] > top))
+    depths = np.minimum(np.searchsorted(one_way, np.minimum(steps, steps[::-1])) + 24, z.shape[1])
+    arrays = (a.astype("f4") for a in (*grids, 1e4 * pulse))
+    record = propagate(*arrays, top, free, depths)
     record = signal.sosfiltfilt(signal.butter(8, 66, fs=250, output="sos"), record)  # grid noise
     return np.pad(record[:, 6:], ((0, 0), (0, 6)))  # the pulse's peak becomes time 0
 
