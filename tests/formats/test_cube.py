@@ -1,3 +1,4 @@
+import asyncio
 import itertools
 import json
 import os
@@ -12,8 +13,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from zarr.abc.store import RangeByteRequest
+from zarr.core.buffer import default_buffer_prototype
 
 import unecho
 from tests.support import cli, memory_stream, whole
@@ -22,7 +26,14 @@ from unecho.commands.verify import verify_cube
 from unecho.core.stream import Stream
 from unecho.core.survey import Variable
 from unecho.core.tiling import Tiling
-from unecho.formats.cube import CubeSink, LostBlocksError, missing_chunks, open_cube, write
+from unecho.formats.cube import (
+    CubeSink,
+    LostBlocksError,
+    cube_store,
+    missing_chunks,
+    open_cube,
+    write,
+)
 from unecho.runner.clusters import ClusterOptions
 
 
@@ -176,7 +187,7 @@ def test_a_block_takes_at_most_four_files(tmp_path, monkeypatch, shape, per_samp
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     stream = with_extras(ragged_stream(shape, samples=70), per_sample)
     tiling, path = Tiling.of(tuple(shape), 2), store(stream, tmp_path / "a.zarr", finish=False)
-    assert sum(len(files) for *_, files in os.walk(path)) <= 4 * len(tiling)
+    assert sum(len(files) for *_, files in os.walk(tmp_path)) <= 4 * len(tiling)
     for _ in range(2):  # A run may be killed after it has finished a cube, and do so again.
         CubeSink(stream.survey, tiling).finish(path)
     chunks = [file for file in Path(path).rglob("*") if file.is_file() and file.suffix != ".json"]
@@ -191,13 +202,133 @@ def test_a_block_takes_at_most_four_files(tmp_path, monkeypatch, shape, per_samp
         )
 
 
-@pytest.mark.parametrize("file", ["amplitude/c.1.0.0", ".scratch/block.1"])
-def test_a_block_lost_before_the_end_is_noticed(tmp_path, file):
+def zero(file):
+    content = file.read_bytes()
+    file.write_bytes(content[:16] + bytes(len(content) - 20) + content[-4:])
+
+
+@pytest.mark.parametrize("finished", [False, True])
+@pytest.mark.parametrize("name", ["/amplitude/c.1.0.0.0", "/header/c.1.0.0.0", ".blocks/2"])
+def test_only_the_damaged_block_of_a_staged_cube_must_be_made_again(tmp_path, name, finished):
+    stream, tiling = ragged_stream([2, 4]), Tiling.of((2, 4), 2)
+    other = store(ragged_stream([2, 4], seed=1), tmp_path / "other/data", finish=False)
+    path = store(stream, tmp_path / "partial/data", finish=finished)
+    sink, file = CubeSink(stream.survey, tiling), Path(path + name)
+    harms = [flip, cut, empty, zero, Path.unlink, lambda file: shutil.copy(other + name, file)]
+    if "header" in name:  # These are the same in every block.
+        harms.pop()
+    else:
+        neighbour = path + name.replace("c.1", "c.0").replace("/2", "/1")
+        harms.append(lambda file: shutil.copy(neighbour, file))
+    for harm in harms:
+        harm(file)
+        assert [*map(sink.checker(path), range(4))] == [True, True, False, True]
+        sink.writer(path)(2, stream.read(tiling.region(2)))
+    sink.finish(path)
+    assert faults(path) == []
+    np.testing.assert_array_equal(whole(open_cube(path)).amplitude, whole(stream).amplitude)
+
+
+def test_a_whole_block_of_another_output_does_not_belong(tmp_path):
+    stream = ragged_stream([4])
+    other = store(ragged_stream([4], seed=1), tmp_path / "other/data", finish=False)
+    path = store(stream, tmp_path / "partial/data", finish=False)
+    for name in "/amplitude/c.1.0.0", "/header/c.1.0.0", ".blocks/1":
+        shutil.copy(other + name, path + name)
+    sink = CubeSink(stream.survey, Tiling.of((4,), 2))
+    assert [*map(sink.checker(path), range(2))] == [True, False]
+
+
+@pytest.mark.parametrize("name", ["/amplitude/c.1.0.0", ".blocks/1"])
+def test_a_block_lost_before_the_end_is_named(tmp_path, name):
     stream = ragged_stream([4])
     path = store(stream, tmp_path / "a.zarr", finish=False)
-    os.remove(f"{path}/{file}")
-    with pytest.raises(LostBlocksError):
+    os.remove(path + name)
+    with pytest.raises(LostBlocksError) as error:
         CubeSink(stream.survey, Tiling.of((4,), 2)).finish(path)
+    assert error.value.numbers == [1]
+
+
+def test_a_sound_chunk_in_the_wrong_place_or_cube_is_refused(tmp_path):
+    path, stream = Path(store(ragged_stream([4]), tmp_path / "a.zarr")), ragged_stream([4], seed=1)
+    time = replace(stream.survey.time, start=0.0)
+    survey = replace(stream.survey, grid={"cdp": np.arange(4)}, time=time)
+    other = Path(store(replace(stream, survey=survey), tmp_path / "b.zarr"))
+    names = "amplitude/c.1.0.0", "offset/c.0.0", "live/c.0.0", "cdp/c.0", "time/c.0"
+    swaps = [(other / name, path / name) for name in (*names, "trace_count/c.0")]
+    swaps += [(path / "amplitude/c.0.0.0", path / names[0]), (path / "time/c.0", path / names[3])]
+    for source, chunk in swaps:
+        with harmed(chunk, lambda file, source=source: shutil.copy(source, file)):
+            [fault] = faults(path)
+            assert fault.startswith(f"{chunk}: ")
+            with pytest.raises(InputError, match=re.escape(fault)):
+                whole(open_cube(str(path)))
+            with pytest.raises(InputError, match=re.escape(fault)):
+                unecho.open(path).load()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ('"distance_unit": "ft"', '"distance_unit": "m"', "attribute distance_unit"),
+        ('"unecho_format": 3', '"unecho_format": 2', "attribute unecho_format"),
+        ('"interval": 0.002', '"interval": 0.003', "interval of time"),
+        ('"separator": "."', '"separator": "/"', "layout of"),
+        ('"little"', '"big"', "layout of"),
+        ('"fold": {', '"folds": {', "layout of fold"),
+    ],
+)
+def test_changed_metadata_is_refused(tmp_path, old, new, named):
+    path = Path(store(ragged_stream([4]), tmp_path / "a.zarr"))
+    for file in path.rglob("zarr.json"):
+        file.write_text(file.read_text().replace(old, new))
+    assert named in faults(path)[0]
+    with pytest.raises(InputError, match=named):
+        unecho.open(path)
+
+
+@pytest.mark.parametrize("harm", [flip, cut, Path.unlink])
+def test_the_list_of_checksums_is_itself_checked(tmp_path, harm):
+    path = store(ragged_stream([4]), tmp_path / "a.zarr")
+    harm(file := tmp_path / "a.zarr/unecho_checksums/zarr.json")
+    assert [fault.split(": ")[0] for fault in faults(path)] == [str(file)]
+    with pytest.raises(InputError, match="lists the cube's checksums"):
+        open_cube(path)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_cube_may_be_moved_and_added_to(tmp_path):
+    path = shutil.move(store(ragged_stream([4]), tmp_path / "a.zarr"), tmp_path / "b.zarr")
+    cube = xr.open_zarr(path)
+    cube.assign(doubled=2 * cube.fold)[["doubled"]].to_zarr(path, mode="a")
+    group = zarr.open_group(path, use_consolidated=False)
+    group.attrs["client"], group["time"].attrs["long_name"] = "A", "two-way time"
+    group.create_array("grade", data=np.arange(4), dimension_names=["cdp"])
+    zarr.consolidate_metadata(path)
+    assert faults(path) == []
+    assert unecho.open(path).grade.values.tolist() == [0, 1, 2, 3]
+
+
+def test_every_way_in_which_zarr_reads_a_chunk_is_checked(tmp_path):
+    path, key = store(ragged_stream([4]), tmp_path / "a.zarr"), "amplitude/c.1.0.0"
+    checked, prototype, part = cube_store(path), default_buffer_prototype(), RangeByteRequest(2, 9)
+    assert checked.get_sync(key, byte_range=part).to_bytes() == Path(path, key).read_bytes()[2:9]
+    Path(path, key).unlink()
+    reads = [
+        lambda: checked.get_sync(key),
+        lambda: asyncio.run(checked.get(key, prototype, part)),
+        lambda: asyncio.run(checked.get_partial_values(prototype, [(key, None)])),
+    ]
+    for read in reads:
+        with pytest.raises(InputError, match="is missing"):
+            read()
+    pipelines = [name for name in dir(zarr.core.codec_pipeline) if name.endswith("CodecPipeline")]
+    for name in {*pipelines} - {"CodecPipeline"}:  # Newer releases add a synchronous one.
+        with zarr.config.set({"codec_pipeline.path": f"zarr.core.codec_pipeline.{name}"}):
+            array = zarr.open_array(checked, path="amplitude", mode="r")
+            assert np.isfinite(array[:2]).all()
+            with pytest.raises(InputError, match="is missing"):
+                array[:]
 
 
 def test_headers_are_read_without_the_samples(tmp_path):

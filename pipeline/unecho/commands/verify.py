@@ -9,7 +9,7 @@ from unecho.core.errors import InputError, UnechoError
 from unecho.core.options import resolve_path
 from unecho.core.wording import counted
 from unecho.formats.cube import is_cube, open_cube
-from unecho.formats.cube.check import ChunkCheck, arrays_to_check, chunk_runs, metadata_faults
+from unecho.formats.cube.check import ChunkCheck, arrays_to_check, chunk_runs
 from unecho.runner.clusters import ClusterOptions
 from unecho.runner.clusters.preflight import admitted
 from unecho.runner.clusters.session import open_session
@@ -30,6 +30,8 @@ class Verification:
     """Whether every array has them, so that any changed bit is found."""
     every_chunk_stored: bool
     """Whether a missing chunk can be told from one that was never written."""
+    places_checked: bool
+    """Whether a sound chunk in the wrong place, or a changed attribute, is found."""
     damaged: int = 0
     faults: list[str] = field(default_factory=list)
 
@@ -56,14 +58,15 @@ def verify_cube(path: str, cluster: ClusterOptions) -> Verification:
 
 
 def _verify(path: str, cluster: ClusterOptions) -> Verification:
-    arrays = arrays_to_check(path)
+    arrays, metadata_faults = arrays_to_check(path)
     result = Verification(
         path,
         chunks=sum(math.prod(array.counts) for array in arrays.values()),
         checksums=all(array.has_checksums for array in arrays.values()),
         every_chunk_stored=all(array.is_original for array in arrays.values()),
+        places_checked=all(array.listed for array in arrays.values()),
     )
-    result.add(list(metadata_faults(path)))
+    result.add(metadata_faults)
     size = sum(math.prod(array.counts) * array.chunk_bytes for array in arrays.values())
     if cluster.is_local and cluster.workers is None and size < _BYTES_WITHOUT_WORKERS:
         cluster = cluster.model_copy(update={"workers": 0})
@@ -92,6 +95,11 @@ def log_verification(result: Verification) -> None:
         log.info(
             "It has no checksums, so a changed bit may go unseen. `unecho ingest` copies it into "
             "a cube that has them."
+        )
+    elif not result.places_checked:
+        log.info(
+            "Not every array has its checksums listed, so a sound chunk in the wrong place may go "
+            "unseen. `unecho ingest` copies it into a cube that lists them."
         )
     if not result.every_chunk_stored:
         log.info(

@@ -16,7 +16,7 @@ from fsspec.asyn import sync
 from s3fs import S3FileSystem
 
 from unecho.core.errors import InputError, UnechoError
-from unecho.formats.storage import StorageError, StoredFile
+from unecho.formats.storage_types import StorageError, StoredFile
 
 RETRY_PAUSES = (0.2, 0.5, 1.0, 2.0, 4.0, 8.0)
 """Seconds before each further try of a request, on top of botocore's own quick retries.

@@ -9,27 +9,17 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import fsspec
 from fsspec import AbstractFileSystem
 
-from unecho.core.errors import InputError, UnechoError
+from unecho.core.errors import InputError
 from unecho.core.options import is_url
+from unecho.formats.storage_types import StorageError as StorageError
+from unecho.formats.storage_types import StoredFile
 
 T = TypeVar("T")
-
-
-class StorageError(UnechoError):
-    """Object storage keeps failing. It is no `OSError`, so that nothing blames the input for it."""
-
-
-class StoredFile(NamedTuple):
-    name: str
-    """The rest of its path after the folder that was listed, from the slash on."""
-    size: int
-    version: str
-    """Changes when it is written: its modification time, or an object's ETag."""
 
 
 def filesystem(path: str) -> AbstractFileSystem:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,20 @@ _TASK_BYTES, _TASK_CHUNKS = 256_000_000, 200
 """One task checks about a second's worth of chunks, whether they are large or many."""
 
 
-def arrays_to_check(path: str) -> dict[str, StoredArray]:
-    """A cube's arrays, which can name their gathers unless the labels themselves are damaged."""
-    attrs, arrays = read_metadata(path)
+def arrays_to_check(path: str) -> tuple[dict[str, StoredArray], list[str]]:
+    """Return a cube's arrays, and a sentence for each damaged file of its metadata.
+
+    The arrays can name their gathers unless the labels themselves are damaged.
+    """
+    faults = []
+    try:
+        attrs, arrays = read_metadata(path)
+    except DamagedChunkError as error:
+        faults.append(error.finding)
+        attrs, arrays = read_metadata(path, checked=False)
     with suppress(DamagedChunkError, KeyError):
-        return labelled(arrays, {dim: arrays[dim].read() for dim in attrs["gather_dimensions"]})
-    return arrays
+        arrays = labelled(arrays, {dim: arrays[dim].read() for dim in attrs["gather_dimensions"]})
+    return arrays, [*faults, *_description_faults(path)]
 
 
 def chunk_runs(arrays: Mapping[str, StoredArray]) -> list[tuple[str, range]]:
@@ -55,15 +64,23 @@ class ChunkCheck:
         return faults
 
 
-def metadata_faults(path: str) -> Iterator[str]:
+def _description_faults(path: str) -> Iterator[str]:
     """Each array is described twice, in its own folder and at the root, and the two must agree."""
     root = read_json(f"{path}/zarr.json") or {}
     for name, metadata in (root.get("consolidated_metadata") or {}).get("metadata", {}).items():
         file = f"{path}/{name}/zarr.json"
         if (own := read_json(file)) is None:
             yield f"{file}: this file is missing or damaged. It describes `{name}`."
-        elif any(own.get(key) != value for key, value in metadata.items() if value):
+        elif _meaning(own) != _meaning(metadata):
             yield f"{file}: this file and {path}/zarr.json disagree, so one of them is damaged."
+
+
+def _meaning(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop what Zarr adds or leaves out when it consolidates metadata again."""
+    meaning = {k: v for k, v in metadata.items() if v and k != "consolidated_metadata"}
+    if metadata.get("data_type") in ("bool", "int8", "uint8"):  # These have no byte order.
+        meaning["codecs"] = meaning.get("codecs", [])[1:]
+    return meaning
 
 
 def missing_chunks(path: str) -> dict[str, tuple[int, int]]:

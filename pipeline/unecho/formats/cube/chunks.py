@@ -23,23 +23,32 @@ Place = tuple[int, ...]
 
 _COMPRESSOR, _LEVEL = "lz4", 3
 """On field and modelled traces, level 3 takes a sixth less time than level 5, for 2% more bytes."""
-_CRC_BYTES = 4
+CRC_BYTES = 4
 _BLOSC_HEADER = struct.Struct("<4xI4xI")
 """Holds the bytes before compression, and after it."""
 _CURE = (
     " Copy the file again, or rerun the workflow that writes the cube, with --force. `unecho "
     "verify` lists all the damage."
 )
+_MISPLACED = (
+    "is not the one that was written here: it comes from another place or another cube, or has "
+    "been rewritten"
+)
 _NUMBERS = {np.dtype(code).name for code in "?bhiqBHIQefd"}
 
 
 class DamagedChunkError(InputError):
-    """A chunk is missing, or is not as it was written."""
+    """A file of a cube is missing, or is not as it was written."""
 
     @property
     def finding(self) -> str:
         """The file, its fault and its gathers, without the cure."""
         return str(self).removesuffix(_CURE)
+
+
+def damage(finding: str) -> DamagedChunkError:
+    """Return the error for a damaged file, with the cure added to the finding."""
+    return DamagedChunkError(finding + _CURE)
 
 
 def array_metadata(
@@ -75,7 +84,7 @@ def encode(values: NDArray[Any]) -> tuple[bytes, bytes]:
     """A chunk's compressed bytes, and the checksum that follows them in its file."""
     little = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     packed = _blosc().encode(little)
-    return packed, google_crc32c.value(packed).to_bytes(_CRC_BYTES, "little")
+    return packed, google_crc32c.value(packed).to_bytes(CRC_BYTES, "little")
 
 
 def decode(content: bytes, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
@@ -88,7 +97,7 @@ def decode(content: bytes, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
 def fault(content: bytes, codecs: tuple[str, ...], size: int) -> str | None:
     """What is wrong with a chunk that should decode to `size` bytes, as far as its codecs tell."""
     checked = codecs[-1] == "crc32c"
-    length = len(content) - _CRC_BYTES * checked
+    length = len(content) - CRC_BYTES * checked
     is_blosc = codecs[: len(codecs) - checked] == ("bytes", "blosc")
     if length < (_BLOSC_HEADER.size if is_blosc else 1):
         return "is cut short"
@@ -122,6 +131,8 @@ class StoredArray:
     attrs: Mapping[str, Any]
     grid: Mapping[str, NDArray[np.int64]] = field(default_factory=dict)
     """The gathers' labels, for messages."""
+    listed: bytes = b""
+    """The CRC that was written for each chunk, in C order. Empty before format 3."""
 
     @classmethod
     def of(cls, cube: str, name: str, metadata: Mapping[str, Any]) -> "StoredArray | None":
@@ -180,7 +191,7 @@ class StoredArray:
         )
 
     def fetch(self, place: Place) -> bytes | None:
-        """A chunk's checked content. None for one that its writer was free to leave out."""
+        """Return a chunk's checked bytes, or None if its writer was free to leave it out."""
         try:
             content = read_whole(self.file(place))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
@@ -189,6 +200,10 @@ class StoredArray:
             return None
         if found := fault(content, self.codecs, self.chunk_bytes):
             raise self.damage(place, found)
+        if self.listed:
+            start = CRC_BYTES * int(np.ravel_multi_index(place, self.counts))
+            if content[-CRC_BYTES:] != self.listed[start : start + CRC_BYTES]:
+                raise self.damage(place, _MISPLACED)
         return content
 
     def read(self, region: tuple[slice, ...] = ()) -> NDArray[Any]:
@@ -211,7 +226,7 @@ class StoredArray:
         return values
 
     def damage(self, place: Place, what: str) -> DamagedChunkError:
-        return DamagedChunkError(self.describe(place, what) + _CURE)
+        return damage(self.describe(place, what))
 
     def describe(self, place: Place, what: str) -> str:
         """A sentence that names a chunk's file and the gathers that it holds."""
@@ -240,7 +255,7 @@ class StoredArray:
 
         from unecho.formats.cube.store import CheckedStore
 
-        store = CheckedStore.of(self.cube, {self.name: self})
+        store = CheckedStore(self.cube, {self.name: self})
         try:
             return np.asarray(zarr.open_array(store, path=self.name, mode="r")[region])
         except InputError:

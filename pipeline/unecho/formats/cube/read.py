@@ -13,6 +13,7 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stream
 from unecho.core.survey import Region, Variable, region_keys
+from unecho.formats.cube.checksums import FIRST_FORMAT, chunk_checksums
 from unecho.formats.cube.chunks import StoredArray
 from unecho.formats.cube.schema import Assembler, check_version, survey_from
 from unecho.formats.storage import filesystem, read_json, read_whole
@@ -48,7 +49,7 @@ def cube_store(path: str) -> Any:
 
     attrs, arrays = read_metadata(path)
     grid = {dim: arrays[dim].read() for dim in attrs["gather_dimensions"] if dim in arrays}
-    return CheckedStore.of(path, labelled(arrays, grid))
+    return CheckedStore(path, labelled(arrays, grid))
 
 
 def labelled(
@@ -57,8 +58,11 @@ def labelled(
     return {name: replace(array, grid=grid) for name, array in arrays.items()}
 
 
-def read_metadata(path: str) -> tuple[dict[str, Any], dict[str, StoredArray]]:
-    """A cube's attributes and arrays. No chunk is read."""
+def read_metadata(path: str, checked: bool = True) -> tuple[dict[str, Any], dict[str, StoredArray]]:
+    """Return a cube's attributes and arrays, without reading a chunk.
+
+    Unless `checked` is false, they are compared with the cube's list of checksums.
+    """
     fs = filesystem(path)
     if not fs.exists(path):
         raise InputError(f"{path}: no such cube. Check the path, or finish the run that writes it.")
@@ -73,6 +77,11 @@ def read_metadata(path: str) -> tuple[dict[str, Any], dict[str, StoredArray]]:
         }
         found = (StoredArray.of(path, name, metadata) for name, metadata in described.items())
         arrays = {array.name: array for array in found if array}
+        if checked:
+            is_original = any(array.is_original for array in arrays.values())
+            required = is_original and attrs["unecho_format"] >= FIRST_FORMAT
+            for name, listed in chunk_checksums(path, attrs, described, required).items():
+                arrays[name] = replace(arrays[name], listed=listed)
         _check_agreement(attrs, arrays)
     except InputError:
         raise

@@ -13,8 +13,8 @@ from unecho.core.errors import InputError
 from unecho.core.survey import Axis, Survey, TimeAxis, Variable
 from unecho.core.version import __version__
 
-FORMAT_VERSION = 2
-"""Format 1 has the same arrays, with no checksums, and with a chunk of each for every block."""
+FORMAT_VERSION = 3
+"""Format 2 lacks the list of checksums. Format 1 also lacks the checksum that ends each chunk."""
 GATHER_DIMENSIONS = (("cdp",), ("inline", "crossline"), ("shot",), ("receiver",))
 _BLOCK_FIELDS = ("amplitude", "offset", "live", "header")
 
