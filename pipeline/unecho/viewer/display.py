@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.ndimage import uniform_filter1d
 
 from unecho.core.survey import TimeAxis
+from unecho.methods.measures import running_rms
 
 Samples = NDArray[np.float32]
 
@@ -41,14 +41,9 @@ class Display(BaseModel):
         if self.gain != "agc":
             power = {"none": 0, "t": 1, "t2": 2}[self.gain]
             return (np.maximum(time.values, time.interval) ** power).astype(np.float32)
-        peak = float(np.abs(traces).max(initial=0)) or 1.0
-        window = max(
-            3, round(AGC_SECONDS / time.interval) if time.units == "s" else time.count // 10
-        )
-        energy = uniform_filter1d(np.square(traces / peak, dtype=float), window)
+        window = AGC_SECONDS / time.interval if time.units == "s" else time.count / 10
         # The floor keeps the silence above the sea floor from being raised to full strength.
-        floor = 1e-4 * energy.mean(axis=-1, keepdims=True) + 1e-20
-        return (1 / peak / np.sqrt(np.maximum(energy, 0) + floor)).astype(np.float32)
+        return 1 / running_rms(traces, max(round(window / 2), 1), 0.01)
 
     def level(self, values: Samples) -> float:
         """The amplitude at which the colours end. Muted and missing samples do not count."""

@@ -132,7 +132,7 @@ def test_an_event_that_a_filtered_mute_cuts_is_no_fault(sample):
     tops = np.r_[20 + 8 * np.arange(5), sample + 20 * np.arange(len(OFFSET) - 5)]
     muted = trace * (np.arange(len(TIME)) >= tops[:, None])
     gather = sosfiltfilt(butter(4, [6, 70], "band", fs=250, output="sos"), muted).astype("f4")
-    assert beside_mutes(gather, 0.004, 32)[:, 0].all()
+    assert beside_mutes(gather, 32)[:, 0].all()
     np.testing.assert_array_equal(run(gather, EditTraces(), RemoveSwell()).amplitude[0], gather)
 
 

@@ -16,7 +16,7 @@ from unecho.methods.conditioning.traces import in_metres
 from unecho.methods.sea_floor.floor import SeaFloor
 from unecho.methods.sea_floor.picking import pick_sea_floor
 
-_LENGTH, _MARGIN = 3.0, 1.25
+_LENGTH, _MARGIN = 3.15, 1.3
 """In dominant periods: an arrival's length, and how far a wavelet starts ahead of its peak."""
 _GATHERS, _POINTS = 16, 12
 """The gathers on which first breaks are picked, and the points of the line through them."""

@@ -116,7 +116,7 @@ class _Cells:
     def __init__(self, gather: Samples, interval: float, hop: int) -> None:
         self.gather, self.hop = gather, hop
         self.spectra, self.unit = short_time_spectra(gather, hop, hop + 1)
-        self.cut = beside_mutes(gather, interval, hop)
+        self.cut = beside_mutes(gather, hop)
         self.bands = _band_matrix(hop, interval)
         self.power = np.empty((*self.spectra.shape[:2], self.bands.shape[1]), np.float32)
         """(trace, window, band)"""

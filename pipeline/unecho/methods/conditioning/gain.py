@@ -15,8 +15,9 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, TimeAxis, Variable
 from unecho.formats.segy import in_force
 from unecho.methods.base import Step
-from unecho.methods.conditioning.measured_gain import automatic_gain, balancing_gain
+from unecho.methods.conditioning.mute_zones import Samples, zero_soft_mutes
 from unecho.methods.conditioning.traces import require_time
+from unecho.methods.measures import running_rms
 from unecho.methods.velocity.velocity_parameter import (
     SurveyVelocity,
     Velocity,
@@ -206,16 +207,37 @@ class _Forward:
             amplitude *= factors
         for traces, total in zip(amplitude, factors, strict=True):
             if self.window:
-                traces *= (level := automatic_gain(traces, block.time.interval, self.window))
+                traces *= (level := _automatic_gain(traces, self.window / block.time.interval))
                 total *= level
             if self.balance:
-                traces *= (level := balancing_gain(traces, block.time.interval)[:, None])
+                traces *= (level := _balancing_gain(traces))
                 total *= level
         if self.name is None:
             return replace(block, amplitude=amplitude)
         kept = factors if by_time else factors[..., 0]
         extra = {**block.extra, self.name: kept[:, 0] if self.stacked else kept}
         return replace(block, amplitude=amplitude, extra=extra)
+
+
+def _automatic_gain(traces: Samples, window: float) -> Samples:
+    """(trace, time) factors: 1 over the rms of the unmuted samples in a `window` of samples.
+
+    A mute that is small but not zero gets the factor at its edge, and so stays small.
+    """
+    unmuted = zero_soft_mutes(traces)
+    factors = 1 / running_rms(unmuted, max(round(window / 2), 1), 1e-5)
+    heard = unmuted != 0
+    for row, first, last in zip(factors, heard.argmax(1), heard[:, ::-1].argmax(1), strict=True):
+        row[:first], row[len(row) - last :] = row[first], row[-1 - last]
+    return factors
+
+
+def _balancing_gain(traces: Samples) -> Samples:
+    """(trace, 1) factors: 1 over the rms of each trace's unmuted samples."""
+    unmuted = zero_soft_mutes(traces)
+    energy = np.einsum("xt,xt->x", unmuted, unmuted, dtype=float)
+    power = np.where(energy > 1e-60, energy / np.maximum(np.count_nonzero(unmuted, axis=1), 1), 1)
+    return (power[:, None] ** -0.5).astype(np.float32)
 
 
 def _undo(power: float, name: str | None, block: Block) -> Block:

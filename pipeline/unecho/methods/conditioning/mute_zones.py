@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
+from unecho.methods.measures import dominant_period
 
 Samples = NDArray[np.float32]
 
-_WINDOW = 0.032
-"""Seconds over which amplitudes are averaged: about one period of a seismic wavelet."""
 _QUIET = 0.1
 """A muted window is under this share of the other traces. A filter's ringing stays below it."""
 _FAINT = 0.02
@@ -77,9 +76,9 @@ def restore_mutes(filtered: Samples, original: Samples) -> None:
                     target[k] = 0
 
 
-def zero_soft_mutes(gather: Samples, interval: float = 0.004) -> Samples:
+def zero_soft_mutes(gather: Samples) -> Samples:
     """A (trace, time) gather with exact zeros in its soft mutes; the same array if it has none."""
-    first, stop = soft_mute_edges(gather, interval)
+    first, stop = soft_mute_edges(gather)
     softened = np.flatnonzero((first > 0) | (stop < gather.shape[1]))
     if len(softened):
         gather = gather.copy()
@@ -88,14 +87,12 @@ def zero_soft_mutes(gather: Samples, interval: float = 0.004) -> Samples:
     return gather
 
 
-def soft_mute_edges(
-    gather: Samples, interval: float = 0.004
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def soft_mute_edges(gather: Samples) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Find the mutes of a (trace, time) gather that a filter or slight noise has made non-zero.
 
     Returns `first` and `stop`, each (trace,): the samples outside `first:stop` are muted. A trace
-    with no such mute gets 0 and the sample count, whatever exact zeros it has. `interval` is in
-    seconds, and the order of the traces does not matter.
+    with no such mute gets 0 and the sample count, whatever exact zeros it has. The order of the
+    traces does not matter.
 
     A soft mute is the top or the bottom of a trace that is far weaker than both the rest of that
     trace and the other traces at the same times. Water above a flat sea floor and weak deep
@@ -104,7 +101,10 @@ def soft_mute_edges(
     """
     first = np.zeros(len(gather), np.intp)
     stop = np.full(len(gather), gather.shape[1], np.intp)
-    width = max(round(_WINDOW / interval), 4)
+    # Amplitudes are averaged over about one period: the nearest power of two, in samples.
+    periods = np.sort(dominant_period(gather, each=True))
+    periods = periods[: np.searchsorted(periods, np.inf)]
+    width = 2 ** round(np.log2(np.clip(periods[len(periods) // 2], 4, 64))) if len(periods) else 4
     if len(gather) > 1 and gather.shape[1] >= 8 * width:
         _soft_mute_edges(np.ascontiguousarray(gather, np.float32), width, first, stop)
     return first, stop

@@ -61,7 +61,7 @@ def _cut_windows(traces, scale, source, line, frames):  # type: ignore[no-untype
                 frame[t] = part[t]
 
 
-def beside_mutes(traces: Samples, interval: float, hop: int) -> NDArray[np.bool_]:
+def beside_mutes(traces: Samples, hop: int) -> NDArray[np.bool_]:
     """(trace, window): where a mute cuts into the window, on the trace or on a near neighbour.
 
     A mute's edge spreads an event over all frequencies, and hides it on some traces only, so such
@@ -72,7 +72,7 @@ def beside_mutes(traces: Samples, interval: float, hop: int) -> NDArray[np.bool_
     start, onset = _zeros_and_onsets(traces, hop, zeros)
     # Only a gather with a filtered top on an eighth of its traces is searched for soft mutes.
     if 8 * np.count_nonzero((start < _FILTERED) & (onset >= 16)) >= len(traces):
-        first, stop = soft_mute_edges(traces, interval)
+        first, stop = soft_mute_edges(traces)
         # That search takes a top which all traces share for data, as on the traces muted least.
         first = np.maximum(first, onset)
         ends = hop * np.arange(zeros.shape[1])

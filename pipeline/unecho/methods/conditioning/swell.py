@@ -61,7 +61,7 @@ def swell_noise(
         plain = by_band[..., 0] > 0.5 * by_band[..., 1] + 4 * by_band[..., 2:].sum(axis=2)
         # A filter spreads the low frequencies of an event that a mute has cut into the next window.
         plain &= by_band[..., 0] > _SLIGHT * widened(by_band[..., 1:].sum(axis=2), 1)
-        bursts &= plain | ~beside_mutes(gather, interval, hop)
+        bursts &= plain | ~beside_mutes(gather, hop)
     if not bursts.any():
         return none
 

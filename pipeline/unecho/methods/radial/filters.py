@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Literal
 
@@ -12,6 +13,7 @@ from scipy import fft
 from unecho.core.survey import TimeAxis
 from unecho.methods.compiling import compiled
 from unecho.methods.interpolation import resample
+from unecho.methods.measures import running_mean
 from unecho.methods.radial.low_pass import dip_low_pass, fan_low_pass
 from unecho.methods.radial.radial_traces import Fan
 from unecho.methods.radial.slices import Floats, Samples, Spread, usual_spacing
@@ -131,12 +133,7 @@ def _fitted_scale(traces: Samples, noise: Samples, window: int) -> Samples:
 
     It is drawn towards 1 where the estimate is weak beside the data.
     """
-    from scipy.ndimage import uniform_filter1d
-
-    def smooth(values: Floats) -> Floats:
-        size = window // 2 + 1
-        return uniform_filter1d(uniform_filter1d(values, size), size)
-
+    smooth = partial(running_mean, half=window // 4, passes=2)
     data, noise64 = traces.astype(float), noise.astype(float)
     weight = smooth(noise64**2 + 0.05 * data**2)
     weight = np.maximum(weight, 1e-12 * weight.max() + 1e-300)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
 from unecho.methods.conditioning.mute_zones import leading_zeros, soft_mute_edges
+from unecho.methods.measures import running_mean, running_rms
 from unecho.methods.radon.definition import Samples
 from unecho.methods.radon.outliers import SOUND, WEAK, WINDOW, measure_windows, silenced
 
@@ -90,15 +91,16 @@ def condition(
     """
     count, first = data.shape[1], gather.shape[1] - data.shape[1]
     rms = float(np.sqrt(np.partition(energy, len(energy) // 2)[len(energy) // 2] / gather.shape[1]))
-    signal = _without_soft_mutes(gather, traces, offset, how.interval) if how.soft_mutes else gather
+    signal = _without_soft_mutes(gather, traces, offset) if how.soft_mutes else gather
     windows = measure_windows(signal, traces, first, rms, how.exclude_outliers)
     fitted, unsound = signal, windows.state != SOUND
     if has_outliers := bool(unsound.any()):
         fitted = silenced(fitted, traces, first, unsound)
         signal = silenced(signal, traces, first, windows.state == WEAK)
     if how.agc:
-        window = max(3, round(how.agc / how.interval))
-        trend = _agc_level(fitted[traces, first:] / rms, window)
+        half = max(1, round(how.agc / how.interval / 2))
+        level = running_rms(fitted[traces, first:] / rms, half, 3e-3, together=True)[0]
+        trend = np.sqrt(running_mean(np.square(level, dtype=float), half // 2))
     else:
         width = _TREND / how.interval if how.level_trend else 0.0
         trend = _trend(windows.energy, windows.count, windows.state, count, width)
@@ -170,11 +172,11 @@ def at_samples(values: NDArray[np.float64], step: int, count: int) -> Samples:
 
 
 def _without_soft_mutes(
-    gather: Samples, traces: NDArray[np.intp], offset: NDArray[np.float64], interval: float
+    gather: Samples, traces: NDArray[np.intp], offset: NDArray[np.float64]
 ) -> Samples:
     """The gather with zeros in its soft mutes; the same array if it has none."""
     chosen = gather[: len(traces)] if traces[-1] == len(traces) - 1 else gather[traces]
-    first, stop = soft_mute_edges(chosen, interval)
+    first, stop = soft_mute_edges(chosen)
     lost = gather.shape[1] - stop
     if not (first.any() or lost.any()):
         return gather
@@ -220,16 +222,6 @@ def _trend(energy, live, state, count, width):  # type: ignore[no-untyped-def]
         for i in range(len(level)):
             level[i] = max(level[i], _FAINTEST * greatest)
     return at_samples(level, step * WINDOW, count)
-
-
-def _agc_level(gather: Samples, window: int) -> NDArray[np.float64]:
-    """The rms of the live samples in a running window, as (time,), never near zero."""
-    from scipy.ndimage import uniform_filter1d
-
-    power = uniform_filter1d(np.einsum("xt,xt->t", gather, gather, dtype=float), window)
-    count = uniform_filter1d(np.count_nonzero(gather, axis=0).astype(float), window)
-    power = uniform_filter1d(np.maximum(power, 0) / np.maximum(count, 1), window // 2 + 1)
-    return np.sqrt(np.maximum(power, 1e-6 * power.max() or 1))
 
 
 @compiled()

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from unecho.core.survey import TimeAxis
+from unecho.methods.measures import dominant_period
 
 Floats = NDArray[np.float64]
 Analytic = NDArray[np.complex64]
@@ -73,8 +74,10 @@ def first_reflection(
     signal = _analytic(traces[near])
     usual = _usual_traces(signal)
     signal, delay = signal[usual], offset[near[usual]] / velocity
-    period = _period(signal, time.interval)
-    if len(signal) < 2 or not period < (time.end - time.start) / 4:
+    if len(signal) < 2:
+        return None
+    period = float(np.median(dominant_period(signal.real, each=True))) * time.interval
+    if not period < (time.end - time.start) / 4:
         return None
     found = _first_event(signal, delay, time, period, _SHOT_DIPS if shots else 0.0)
     if found is None:
@@ -129,14 +132,6 @@ def _usual_traces(signal: Analytic) -> NDArray[np.bool_]:
     """Mark the traces whose usual level is within a factor of 4 of the median trace's."""
     level = np.quantile(np.abs(signal), 0.9, axis=1) + 0.01 * np.abs(signal).mean(axis=1)
     return (level <= 4 * np.median(level)) & (level >= np.median(level) / 4) & (level > 0)
-
-
-def _period(signal: Analytic, interval: float) -> float:
-    """From the turn of the phase from one sample to the next, in the median trace."""
-    if not len(signal):
-        return math.inf
-    turn = np.median(np.angle((signal[:, 1:] * signal[:, :-1].conj()).sum(axis=1)))
-    return 2 * math.pi * interval / max(abs(float(turn)), 1e-6)
 
 
 def _along(signal: Analytic, time: TimeAxis, times: Floats) -> Analytic:

@@ -111,7 +111,7 @@ class Removal:
             # Its first multiple is predicted from the source's side and again from the receiver's.
             prediction *= (1 + predictor.below(floor, cable.offset, 3, 1.5)) / 2
         zone[:, predictor.recorded :] = 0
-        restore_mutes(zone, zero_soft_mutes(data, time.interval))
+        restore_mutes(zone, zero_soft_mutes(data))
         level = predictor.levels(data * zone)
         # A nearly dead trace has recorded its multiples as weakly as all else.
         zone *= np.where(level < SOUND_LEVELS[0], level, 1).astype(np.float32)[:, None]

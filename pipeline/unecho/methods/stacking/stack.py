@@ -128,13 +128,12 @@ def _stack_block(
 ) -> Block:
     distance = np.abs(block.offset)
     selected = block.live & (distance >= nearest) & (distance <= farthest)
-    in_time = block.time.name == "time"
     velocities = angles.velocities(block) if angles else None
     amplitude = np.zeros((len(block), 1, block.time.count), np.float32)
     for number in np.flatnonzero(selected.any(axis=1)):
         live = block.live[number]
         traces = block.amplitude[number] if live.all() else block.amplitude[number, live]
-        traces = zero_soft_mutes(traces, block.time.interval if in_time else 0.004)
+        traces = zero_soft_mutes(traces)
         if angles and velocities is not None:
             velocity = velocities[number] if velocities.ndim == 2 else velocities[number, live]
             sines = incidence_sines(distance[number, live], block.time.values, velocity)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from unecho.methods.velocity.spectrum import running_sum
+from unecho.methods.measures import running_sum
 
 _GAIN_WINDOW = 0.5
 """In seconds. Every such part of the record counts alike, however faint."""

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
 from unecho.methods.interpolation import resample
+from unecho.methods.measures import running_sum
 from unecho.methods.velocity.moveout import ANISOTROPIC, traveltime
 
 Samples = NDArray[np.float32]
@@ -105,17 +106,6 @@ def _scan(
                 total[i] += value
                 energy[i] += value * value
                 fold[i] += np.float32(value != 0)
-
-
-def running_sum(values: NDArray[np.floating], half: int) -> Samples:
-    """The sum of each sample and `half` on either side of it, along the last axis."""
-    from scipy.ndimage import correlate1d, uniform_filter1d
-
-    # A recursive sum would leave the rounding of loud samples in the quiet ones after them.
-    if half <= 16:
-        return correlate1d(values, np.ones(2 * half + 1), output=np.float32, mode="constant")
-    mean = uniform_filter1d(values.astype(np.float64), 2 * half + 1, mode="constant")
-    return (np.maximum(mean, 0) * (2 * half + 1)).astype(np.float32)
 
 
 def semblance(

@@ -108,7 +108,7 @@ class SupergatherOptions(Options):
 def merged(block: Block) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
     """A block's live traces as one gather, and its absolute offsets. Soft mutes become zeros."""
     gathers = [
-        zero_soft_mutes(traces[live], block.time.interval) if live.any() else traces[live]
+        zero_soft_mutes(traces[live]) if live.any() else traces[live]
         for traces, live in zip(block.amplitude, block.live, strict=True)
     ]
     return merge_offsets(np.concatenate(gathers), block.offset[block.live])

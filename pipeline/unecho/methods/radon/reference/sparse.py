@@ -12,6 +12,7 @@ The constants, with what each does, are in solvers/sparse.py.
 import numpy as np
 from numpy.typing import NDArray
 
+from unecho.methods.measures import dominant_period
 from unecho.methods.radon.reference.operators import Complex, Real, shift_matrices, signals, spectra
 from unecho.methods.radon.solvers import sparse
 
@@ -52,8 +53,7 @@ def sparse_panel(
         )
         return np.fft.ifft(summed, analytic)
 
-    slope = np.sqrt((np.diff(gather) ** 2).sum() / (gather**2).sum())
-    period = max(2 * np.pi * interval / slope, 2 / top)
+    period = max(dominant_period(gather) * interval, 2 / top)
     descent = descend(gather)
     power = (np.abs(descent) ** 2).sum(axis=0)
     lag = spacing * (np.arange(analytic)[:, None] - np.arange(analytic))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
+from unecho.methods.measures import dominant_period
 from unecho.methods.radon.definition import Samples, Transform
 from unecho.methods.radon.operators.toeplitz import ToeplitzOperator
 from unecho.methods.radon.solvers.base import Gathers, SpectralSolver
@@ -82,7 +83,11 @@ class Sparse(SpectralSolver):
     ) -> Packed:
         """The panel of one gather, whose mutes are filled with a first guess."""
         descent = pair.descend(gather)
-        period = _period(gather, pair.transform)
+        # Noise above the band must not shorten the period much.
+        shortest = 2 / pair.transform.band[1]
+        period = max(
+            min(dominant_period(gather), gather.shape[1]) * pair.transform.time.interval, shortest
+        )
         # Scaled so that the level means the same for any range and step of curvature.
         section = _section_power(descent, SECTION * period / pair.interval)
         section *= pair.step / (SPAN * period)
@@ -150,12 +155,6 @@ def _energy(samples: Samples) -> float:
 def _incoherent(gather: Samples) -> float:
     """The energy that neighbouring traces do not share."""
     return max(_energy(gather) - float(np.vdot(gather[1:], gather[:-1])), 0)
-
-
-def _period(gather: Samples, transform: Transform) -> float:
-    """The dominant period in seconds, which noise above the band cannot shorten much."""
-    slope = math.sqrt(_energy(np.diff(gather)) / _energy(gather))
-    return max(2 * math.pi * transform.time.interval / slope, 2 / transform.band[1])
 
 
 def _section_power(panel: Packed, width: float) -> Samples:

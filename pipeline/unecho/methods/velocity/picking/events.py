@@ -13,7 +13,8 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
-from unecho.methods.velocity.spectrum import FineGather, Samples, moveout_sums, running_sum
+from unecho.methods.measures import running_sum
+from unecho.methods.velocity.spectrum import FineGather, Samples, moveout_sums
 
 Array = NDArray[np.float64]
 
