@@ -9,6 +9,7 @@ import segyio
 import xarray as xr
 
 import unecho
+from unecho.core.inputs import Around
 from unecho.core.options import OutputFile
 from unecho.core.stream import Note, Result, Stage
 from unecho.methods.base import Step
@@ -93,16 +94,16 @@ class Mix(Step):
     def prepare(self, stream):
         survey = stream.survey
         apply = partial(_mix, survey.shape[0])
-        return Stage(survey, apply, side={"added": survey}, neighbours=(2,), block_gathers=5)
+        return Stage(
+            survey, apply, side={"added": survey}, takes=Around(2, survey.shape[0]), block_gathers=5
+        )
 
 
-def _mix(length, block, neighbours):
-    [region], [within] = neighbours.region, neighbours.within
+def _mix(length, block, inputs):
     added = np.zeros_like(block.amplitude)
-    for index, place in enumerate(range(region.start, region.stop)):
+    for index, place in enumerate(inputs.own):
         for other in range(max(0, place - 2), min(length, place + 3)):
-            assert within.start <= other < within.stop
-            added[index] += neighbours.read((slice(other, other + 1),)).amplitude[0, 0]
+            added[index] += inputs.read(np.array([other])).amplitude[0, 0]
     added *= np.isfinite(block.offset)[..., None]
     side = {"added": replace(block, amplitude=added)}
     return Result(replace(block, amplitude=block.amplitude + added), side)

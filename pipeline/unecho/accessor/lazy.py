@@ -21,9 +21,9 @@ from unecho.accessor.direct_reading import remember_stream
 from unecho.accessor.masks import CHECKED_SAMPLES, live_and_fold, without_masked_traces
 from unecho.core.block import Block, concatenate
 from unecho.core.errors import UnechoWarning, warn
-from unecho.core.operation import Operation, checked, widened
-from unecho.core.positions import positions_in
-from unecho.core.stream import Apply, Stage, Stream
+from unecho.core.operation import Operation
+from unecho.core.positions import Positions, positions_in
+from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Region, Survey, region_keys
 from unecho.core.tally import Tally, findings_json
 from unecho.core.tiling import BLOCK_BYTES, Tiling
@@ -58,16 +58,14 @@ def apply_stage(dataset: xr.Dataset, stream: Stream, stage: Stage) -> xr.Dataset
     """A stage mapped over the blocks of a Dataset in standard form, whose stream is given."""
     survey, name = stream.survey, stage.name
     arrays, gather = _inputs(dataset, survey)
-    if stage.windows:
-        work = partial(_apply_to_window, gather, stage.apply)
-        result = _dataset(stage.survey, _windowed_pieces(name, work, arrays, stage), {})
-        result.encoding[STEPS_RUN] = dataset.encoding.get(STEPS_RUN, ())
-        return result
-    operation = replace(stream.operation(stage), depth=0, read=None)
+    operation = replace(stream.operation(stage), depth=0, fetch=None)
     chunks = block_chunks(arrays["amplitude"], survey, stage.survey)
-    if stage.neighbours:
+    if stage.takes:
         given = _map_pieces("gather", partial(_assemble, gather), chunks, arrays)
-        pieces = _pieces_with_neighbours(operation, given, stage.block_gathers)
+        size = (
+            1 if stage.gathers_read else max(stage.block_gathers, int(math.prod(given.chunksize)))
+        )
+        pieces = _pieces_with_inputs(operation, given, Tiling.of(stage.survey.shape, size))
     else:
         pieces = _map_pieces(name, partial(_apply, gather, operation), chunks, arrays)
     before, after = schema.variables(survey), schema.variables(stage.survey)
@@ -153,40 +151,16 @@ def _call(function: Callable[..., Any], names: Sequence[str], *parts: NDArray[An
     return function(region, **dict(zip(names, parts[rank:], strict=True)))
 
 
-def _windowed_pieces(
-    name: str, work: Callable[..., Piece], arrays: Mapping[str, da.Array], stage: Stage
-) -> da.Array:
-    """One piece for each window, each made from just the blocks that it overlaps."""
-    pieces = np.empty(stage.survey.shape, object)
-    meta = np.empty((0,) * pieces.ndim, object)
-    for place in np.ndindex(pieces.shape):
-        window = tuple(windows[i] for windows, i in zip(stage.windows or (), place, strict=True))
-        parts = {key: array[window] for key, array in arrays.items()}
-        piece = dask.delayed(_one_gather)(work, window, parts, dask_key_name=_unique(name))
-        pieces[place] = da.from_delayed(piece, (1,) * pieces.ndim, meta=meta)
-    return da.block(pieces.tolist())
-
-
-def _one_gather(
-    work: Callable[..., Piece], window: Region, parts: Mapping[str, NDArray[Any]]
-) -> Piece:
-    return work(window, **parts)
-
-
-def _pieces_with_neighbours(operation: Operation, given: da.Array, least: int) -> da.Array:
-    """Each task is handed the blocks within its reach, which Dask makes once for all of them."""
-    shape, reach = operation.shape, operation.reach or ()
-    tiling = Tiling.of(shape, max(least, int(math.prod(given.chunksize))))
-    blocks = given.to_delayed(optimize_graph=False)
+def _pieces_with_inputs(operation: Operation, given: da.Array, tiling: Tiling) -> da.Array:
+    """Hand each task the blocks that it takes gathers from, which Dask makes once for all."""
+    shape, blocks = operation.mapping.shape, given.to_delayed(optimize_graph=False)
     edges = [np.cumsum([0, *sizes]) for sizes in given.chunks]
     pieces, meta = np.empty(tiling.counts, object), np.empty((0,) * len(shape), object)
     for number, place in enumerate(np.ndindex(pieces.shape)):
         region = tiling.region(number)
-        near = [
-            range(np.searchsorted(at, part.start, "right") - 1, np.searchsorted(at, part.stop))
-            for at, part in zip(edges, widened(region, reach, shape), strict=True)
-        ]
-        places = list(itertools.product(*near))
+        taken = np.unravel_index(operation.mapping(positions_in(region, tiling.grid)), shape)
+        near = [np.searchsorted(at, on, "right") - 1 for at, on in zip(edges, taken, strict=True)]
+        places = [tuple(index) for index in np.unique(np.transpose(near), axis=0).tolist()]
         regions = [
             tuple(slice(int(at[i]), int(at[i + 1])) for at, i in zip(edges, index, strict=True))
             for index in places
@@ -200,16 +174,16 @@ def _pieces_with_neighbours(operation: Operation, given: da.Array, least: int) -
 def _apply_among(
     operation: Operation, region: Region, regions: Sequence[Region], *pieces: Piece
 ) -> Piece:
-    held = [positions_in(one, operation.shape) for one in regions]
+    held = [positions_in(one, operation.mapping.shape) for one in regions]
 
-    def read(wanted: Region) -> Block:
-        positions = positions_in(wanted, operation.shape)
+    def fetch(positions: Positions) -> Block:
         found = [(np.isin(at, positions), at, p[1]) for at, p in zip(held, pieces, strict=True)]
         found = [entry for entry in found if entry[0].any()]
         order = np.argsort(np.concatenate([at[mask] for mask, at, _ in found]))
         return concatenate([block.take(mask) for mask, _, block in found]).take(order)
 
-    return _run(replace(operation, read=read), region, read(region))
+    own = operation.mapping.own(positions_in(region, operation.shape))
+    return _run(replace(operation, fetch=fetch), region, fetch(own))
 
 
 def _unique(name: str) -> str:
@@ -245,12 +219,6 @@ def _apply(
     gather: _Gather, operation: Operation, region: Region, /, **arrays: NDArray[Any]
 ) -> Piece:
     return _run(operation, region, gather(region, arrays))
-
-
-def _apply_to_window(
-    gather: _Gather, apply: Apply, window: Region, /, **arrays: NDArray[Any]
-) -> Piece:
-    return (1,) * len(window), checked(apply(gather(window, arrays))).block, Tally()
 
 
 def _run(operation: Operation, region: Region, block: Block) -> Piece:

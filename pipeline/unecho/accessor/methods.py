@@ -18,6 +18,7 @@ from unecho.accessor.sorting import sorted_dataset
 from unecho.accessor.typed import Dataset
 from unecho.accessor.writing import write_dataset
 from unecho.core.errors import InputError
+from unecho.core.inputs import GatherMap
 from unecho.core.options import OutputName
 from unecho.formats.document import Document
 from unecho.methods import all_steps
@@ -137,8 +138,9 @@ class Accessor(StepMethods):
             result.encoding[STEPS_RUN] = dataset.encoding.get(STEPS_RUN, ())
             return result
         after = stream.then(stage)
-        if stage.kept is not None:
-            dataset = dataset.isel(dict(zip(stream.survey.grid, stage.kept, strict=True)))
+        kept = GatherMap.between(stream.survey.grid, stage.survey.grid).along
+        if kept and not stage.takes:
+            dataset = dataset.isel(dict(zip(stream.survey.grid, kept, strict=True)))
             stream = stream_of(dataset)
         result = remember_stream(apply_stage(dataset, stream, stage), after)
         return result.squeeze([dim for dim in dropped if result.sizes.get(dim) == 1])

@@ -64,7 +64,7 @@ def run_trials(document: Document, trial: str, at: Sequence[str], path: str, for
         results = {}
         for label, variant in variants.items():
             stage = bind(variant.graph.nodes[number].step, sampled)
-            regathers = stage.windows or stage.sort or stage.kept is not None
+            regathers = stage.sort or stage.survey.shape != stream.survey.shape
             if regathers or len(stage.survey.panel) > 1:
                 raise InputError(f"{key}: this step does not work gather by gather, so no test.")
             made = stream.operation(stage)(given[0], positions, Tally())

@@ -1,5 +1,6 @@
 """Running one step on one block: the same in a workflow, in a stream and in the accessor."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,8 +10,9 @@ import numpy as np
 
 from unecho.core.block import Block, concatenate
 from unecho.core.errors import InputError, StepUnavailableError, UnechoError
+from unecho.core.inputs import GatherMap, Inputs
 from unecho.core.notes import Note
-from unecho.core.positions import Positions, rectangles, region_around
+from unecho.core.positions import Positions
 from unecho.core.survey import Region
 from unecho.core.tally import Tally
 
@@ -21,17 +23,6 @@ OnFailure = Literal["stop", "pass"] | None
 """What a gather that fails does. It is None outside a workflow, where it can only stop."""
 
 _NOT_THE_GATHERS_FAULT = (OSError, MemoryError, StepUnavailableError)
-
-
-@dataclass(frozen=True)
-class Neighbours:
-    """The gathers around a block, which a step reads a few at a time, as it needs them."""
-
-    region: Region
-    """The place of the block itself."""
-    within: Region
-    """All that may be read: `region`, widened by `Stage.neighbours` and cut to the grid."""
-    read: Reader
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,7 @@ class Result:
 
 
 Apply = Callable[..., Block | Result]
-"""Takes a `Block`, and then its `Neighbours` if the stage asked for them."""
+"""Takes a `Block`, and then its `Inputs` if the stage has `takes`."""
 
 
 def as_result(outcome: Block | Result) -> Result:
@@ -64,11 +55,16 @@ def checked(outcome: Block | Result) -> Result:
     return result
 
 
-def widened(region: Region, reach: tuple[int, ...], shape: tuple[int, ...]) -> Region:
-    return tuple(
-        slice(max(0, part.start - margin), min(length, part.stop + margin))
-        for part, margin, length in zip(region, reach, shape, strict=True)
-    )
+def joined(results: Sequence[Result]) -> Result:
+    """Return one result with the gathers, counts and notes of all, in order."""
+    counts: Counter[str] = Counter()
+    notes, start = [], 0
+    for result in results:
+        counts.update(result.counts)
+        notes += [replace(note, gather=start + int(note.gather)) for note in result.notes]
+        start += len(result.block)
+    side = {name: concatenate([r.side[name] for r in results]) for name in results[0].side}
+    return Result(concatenate([result.block for result in results]), side, counts, notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,30 +83,20 @@ class Operation:
     only_amplitudes: bool
     """Whether what comes in could go out as it is."""
     on_failure: OnFailure
-    reach: tuple[int, ...] | None = None
-    read: Reader | None = None
-    """Gives the step's input, if it has a `reach` and so reads neighbours."""
+    mapping: GatherMap
+    fetch: Callable[[Positions], Block] | None = None
+    """Reads the step's input, if the step takes other gathers than its own."""
 
     def __call__(self, block: Block, positions: Positions, tally: Tally) -> Result:
         """Run the step on the gathers at some positions, and enter what it found in `tally`.
 
         If it fails, it is run gather by gather, to find which ones are at fault.
         """
-        parts = rectangles(positions, self.shape) if self.reach else [positions]
-        results, start = [], 0
         with tally.timing(self.name):
-            for part in parts:
-                gathers = block if len(parts) == 1 else block.take(slice(start, start + len(part)))
-                results += self._attempt(gathers, part, tally)
-                start += len(part)
-        notes, start = [], 0
-        for result in results:
-            tally.count(self.depth, result.counts)
-            notes += [replace(note, gather=start + int(note.gather)) for note in result.notes]
-            start += len(result.block)
-        tally.note(self.depth, notes, block, np.unravel_index(positions, self.shape)[0])
-        side = {name: concatenate([r.side[name] for r in results]) for name in results[0].side}
-        return Result(concatenate([result.block for result in results]), side, notes=notes)
+            result = joined(self._attempt(block, positions, tally))
+        tally.count(self.depth, result.counts)
+        tally.note(self.depth, result.notes, block, np.unravel_index(positions, self.shape)[0])
+        return result
 
     def _attempt(self, block: Block, positions: Positions, tally: Tally) -> list[Result]:
         try:
@@ -126,11 +112,10 @@ class Operation:
         return [self._attempt(block.take(one), positions[one], tally)[0] for one in singles]
 
     def _run(self, block: Block, positions: Positions) -> Result:
-        if self.reach is None or self.read is None:
+        if self.fetch is None:
             return checked(self.apply(block))
-        region = region_around(positions, self.shape)
-        within = widened(region, self.reach, self.shape)
-        return checked(self.apply(block, Neighbours(region, within, partial(_read, self.read))))
+        inputs = Inputs(positions, block, self.mapping, partial(_read, self.fetch))
+        return checked(self.apply(block, inputs))
 
     def _failed(self, gather: Block, position: Positions, error: Exception, tally: Tally) -> Result:
         known = isinstance(error, UnechoError)
@@ -165,8 +150,8 @@ class _ReadError(Exception):
     """Carries the failure to read a neighbour past the step, whose gather is not to blame."""
 
 
-def _read(read: Reader, region: Region) -> Block:
+def _read(fetch: Callable[[Positions], Block], positions: Positions) -> Block:
     try:
-        return read(region)
+        return fetch(positions)
     except Exception as error:
         raise _ReadError(error) from error

@@ -1,22 +1,14 @@
 """Readers that give any set of gathers, through whatever steps come before them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from unecho.core.block import Block, concatenate
-from unecho.core.operation import Operation, Reader, Result, checked
+from unecho.core.operation import Operation, Reader, Result
 from unecho.core.positions import Positions, by_chunk, positions_in, rectangles, region_around
 from unecho.core.survey import Region
 from unecho.core.tally import Tally
-
-Windows = tuple[tuple[slice, ...], ...]
-"""For each gather dimension, the input positions behind each output position."""
-
-Kept = tuple[NDArray[np.intp], ...]
-"""For each gather dimension, the input positions that stay, ascending."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +20,11 @@ class GatherReader:
     def fetch(self, positions: Positions, tally: Tally) -> Result:
         raise NotImplementedError
 
+    def gathers(self, positions: Positions) -> Block:
+        return self.fetch(positions, Tally()).block
+
     def __call__(self, region: Region) -> Block:
-        return self.fetch(positions_in(region, self.shape), Tally()).block
+        return self.gathers(positions_in(region, self.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,39 +54,5 @@ class ThroughStep(GatherReader):
     operation: Operation
 
     def fetch(self, positions: Positions, tally: Tally) -> Result:
-        return self.operation(self.before.fetch(positions, tally).block, positions, tally)
-
-
-@dataclass(frozen=True, eq=False)
-class Subset(GatherReader):
-    """Some of the gathers. The others are neither read nor processed."""
-
-    before: GatherReader
-    kept: Kept
-
-    def fetch(self, positions: Positions, tally: Tally) -> Result:
-        places = np.unravel_index(positions, self.shape)
-        wanted = tuple(kept[place] for kept, place in zip(self.kept, places, strict=True))
-        return self.before.fetch(np.ravel_multi_index(wanted, self.before.shape), tally)
-
-
-@dataclass(frozen=True, eq=False)
-class ThroughWindows(GatherReader):
-    """One gather from each window of gathers. Windows may overlap, so nothing is tallied."""
-
-    before: GatherReader
-    operation: Operation
-    windows: Windows
-    grid: Mapping[str, NDArray[np.int64]]
-
-    def fetch(self, positions: Positions, tally: Tally) -> Result:
-        places = np.unravel_index(positions, self.shape)
-        gathers = []
-        for place in zip(*places, strict=True):
-            window = tuple(along[i] for along, i in zip(self.windows, place, strict=True))
-            wanted = positions_in(window, self.before.shape)
-            block = self.before.fetch(wanted, Tally(seconds=tally.seconds)).block
-            with tally.timing(self.operation.name):
-                gathers.append(checked(self.operation.apply(block)).block)
-        keys = {n: labels[at] for (n, labels), at in zip(self.grid.items(), places, strict=True)}
-        return Result(replace(concatenate(gathers), keys=keys))
+        block = self.before.fetch(self.operation.mapping.own(positions), tally).block
+        return self.operation(block, positions, tally)

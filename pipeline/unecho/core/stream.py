@@ -8,27 +8,20 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from unecho.core.block import Block
+from unecho.core.inputs import GatherMap, Inputs, Takes
 from unecho.core.notes import Note
-from unecho.core.operation import Apply, Neighbours, OnFailure, Operation, Reader, Result, as_result
+from unecho.core.operation import Apply, OnFailure, Operation, Reader, Result, as_result
 from unecho.core.positions import Positions
-from unecho.core.readers import (
-    FromStorage,
-    GatherReader,
-    Kept,
-    Subset,
-    ThroughStep,
-    ThroughWindows,
-    Windows,
-)
+from unecho.core.readers import FromStorage, GatherReader, ThroughStep
+from unecho.core.state import State
 from unecho.core.survey import Region, Survey
-from unecho.core.tally import Tally
 from unecho.core.tiling import Tiling
 
 # A step finds here all that it needs of the engine.
 __all__ = [
     "Apply",
+    "Inputs",
     "Mapper",
-    "Neighbours",
     "Note",
     "Reader",
     "Result",
@@ -36,7 +29,6 @@ __all__ = [
     "Sink",
     "Stage",
     "Stream",
-    "Windows",
     "as_result",
     "bypassed",
 ]
@@ -46,13 +38,19 @@ T = TypeVar("T")
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, in order and perhaps on a cluster. The function and the items must pickle."""
 
+Remember = Callable[[Any, Positions, Callable[[], Any]], Any]
+"""What stands behind `Stream.remember` in a run."""
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
     """A step made ready for one survey: every parameter resolved, every check passed."""
 
     survey: Survey
-    """What comes out. A stage that leaves each trace in its place keeps the very same `counts`."""
+    """What comes out. A stage that leaves each trace in its place keeps the very same `counts`.
+
+    Its grid may hold only some of the input's labels. The other gathers are then not computed.
+    """
     apply: Apply
     """Goes to workers: a `partial` or small dataclass that holds no `Survey` and no samples."""
     resolved: Mapping[str, Any] = field(default_factory=dict)
@@ -61,23 +59,32 @@ class Stage:
     """Further outputs, each under the name of the step's field that holds its path."""
     documents: Mapping[str, str] = field(default_factory=dict)
     """Small text files to write, such as picks, under the name of the field with the path."""
-    windows: Windows | None = None
-    """Set by a stage with a grid of its own, as supergathers have.
+    takes: Takes | None = None
+    """The input gathers that output gathers depend on, if those are not just their own.
 
-    `apply` is then given all the gathers in one window, and returns a block of one gather.
+    `apply` is then given `Inputs` as well, from which it reads them a few at a time.
     """
-    neighbours: tuple[int, ...] | None = None
-    """How many gathers on either side of a block `apply` may read, along each gather dimension."""
+    gathers_read: int = 0
+    """The most of those that `apply` reads at once, for the memory of the steps before it."""
+    settings: Callable[[int], Any] | None = None
+    """From an output position to all that `apply` holds which bears on that gather.
+
+    A kept gather is reused while this stays the same. Left out, the whole of `apply` counts. Give
+    it where `apply` holds a choice for each sail line, so that a new line leaves the others valid.
+    Gathers with equal settings should get the very same object, which is then hashed once.
+    """
+    cost: Callable[[Positions], float] | None = None
+    """A worker's seconds for some output gathers. Left out, a dry run times a trial block."""
+    leaves: tuple[State, ...] | None = None
+    """Takes the place of `Step.leaves`, where the state depends on what was given or found."""
     block_gathers: int = 1
-    """Blocks should hold at least this many gathers, if memory allows, to repay the neighbours."""
+    """Blocks should hold at least this many gathers, if memory allows, to repay what they take."""
     new_traces: bool = False
     """True if `offset`, `live`, `header` or the extras that came in may change."""
     block_copies: float = 0.0
     """Peak scratch memory, beyond the input and the outputs, as a multiple of the input block."""
     fixed_bytes: int = 0
     """Peak memory that does not grow with the block: operators, caches, one gather's scratch."""
-    kept: Kept | None = None
-    """Set by a stage that keeps only some gathers. `apply` is given no others."""
     takes_headers: bool = False
     """True if `apply` also works on a block that has no samples."""
     sort: "Scratch | None" = None
@@ -91,7 +98,7 @@ def bypassed(stage: Stage, before: Survey) -> Stage:
     after = stage.survey
     added = {n: v.dims for n, v in after.extra.items() if n not in before.extra}
     shapes = {name: tuple(after.sizes[dim] for dim in dims) for name, dims in added.items()}
-    return replace(stage, apply=partial(_with_unknown, shapes), neighbours=None)
+    return replace(stage, apply=partial(_with_unknown, shapes), takes=None, settings=None)
 
 
 def _with_unknown(shapes: Mapping[str, tuple[int, ...]], block: Block) -> Block:
@@ -121,6 +128,7 @@ class Stream:
 
     A resumed run finds what the last one left there, so a file's name must tell its content.
     """
+    memory: Remember | None = None
 
     @property
     def reader(self) -> GatherReader:
@@ -130,7 +138,17 @@ class Stream:
 
     def gathers(self, positions: Positions) -> Block:
         """One block of the gathers at some ascending positions."""
-        return self.reader.fetch(positions, Tally()).block
+        return self.reader.gathers(positions)
+
+    def remember(self, about: Any, positions: Positions, compute: Callable[[], T]) -> T:
+        """Return `compute()`, or what it gave in an earlier run.
+
+        The result must pickle, and follow from the gathers at `positions` and from `about`, which
+        holds every other input as plain values, arrays or dataclasses. A run remembers the whole of
+        `prepare` by itself. This is for a part that outlasts a change elsewhere in the survey, as
+        one sail line's calibration does.
+        """
+        return self.memory(about, positions, compute) if self.memory else compute()
 
     def map(self, function: Callable[[Block], T], regions: Sequence[Region]) -> list[T]:
         """Apply a function to regions where the workers are. Its results should be small."""
@@ -153,24 +171,20 @@ class Stream:
             stage.new_traces,
             same_form and after.counts is before.counts and not (stage.side or stage.new_traces),
             self.on_failure,
-            stage.neighbours,
-            self.read if stage.neighbours else None,
+            GatherMap.between(before.grid, after.grid, stage.takes),
+            self.reader.gathers if stage.takes else None,
         )
 
     def then(self, stage: Stage) -> "Stream":
         """The stream of a stage's output. Nothing is stored: each read runs the steps again."""
-        after = replace(self, survey=stage.survey, depth=self.depth + 1)
+        after = replace(self, survey=stage.survey, depth=self.depth + 1, memory=None)
         if stage.sort:
             return self.regathered(stage, stage.sort.unstored(self))
         shape, operation = stage.survey.shape, self.operation(stage)
-        if stage.windows:
-            read = ThroughWindows(shape, self.reader, operation, stage.windows, stage.survey.grid)
-            return replace(after, read=read, chunk=None, headers=None)
-        before, headers = self.reader, self.of_headers().reader
-        if stage.kept is not None:
-            before, headers = Subset(shape, before, stage.kept), Subset(shape, headers, stage.kept)
+        headers = self.of_headers().reader
+        after = replace(after, read=ThroughStep(shape, self.reader, operation), headers=None)
+        if shape != self.survey.shape:
             after = replace(after, chunk=None)
-        after = replace(after, read=ThroughStep(shape, before, operation), headers=None)
         if stage.takes_headers:
             return replace(after, headers=ThroughStep(shape, headers, operation))
         in_place = stage.survey.counts is self.survey.counts

@@ -2,14 +2,36 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
 
 from unecho.core.errors import InputError
 from unecho.core.options import Options
+from unecho.core.state import SPOKEN, State
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey
+from unecho.formats.segy import state_of
+
+Role = Literal[
+    "filter",
+    "correction",
+    "multiples",
+    "radon",
+    "sort",
+    "subset",
+    "resampling",
+    "transform",
+    "inverse_transform",
+    "stack",
+    "analysis",
+]
+"""What a step is for. The runner, the report and the viewer go by this, and never by its name.
+
+A `filter` changes samples in place in order to remove something, and a `correction` does so with
+no such aim. `multiples` and `radon` remove multiples, the latter by their moveout. After a `stack`
+or an `analysis` there are no gathers, nor after a `transform` until its inverse.
+"""
 
 
 class Step(Options):
@@ -22,8 +44,25 @@ class Step(Options):
     """The key in a workflow, and the method on the accessor."""
     shorthand: ClassVar[str | None] = None
     """The field that a bare value stands for, as `gather` in `sort: cdp`."""
+    role: ClassVar[Role] = "filter"
+    reads: ClassVar[tuple[str, ...]] = ()
+    """The columns of the trace table that it reads, beside the offset and the gather's keys."""
+    writes: ClassVar[tuple[str, ...]] = ()
+    """The columns that it may change or add."""
+    requires: ClassVar[Mapping[State, str]] = {}
+    """Each state that the input must be in, with the end of the message if it is not."""
+    refuses: ClassVar[Mapping[State, str]] = {}
+    """Each state that the input must not be in, with the end of the message if it is.
+
+    That follows "these gathers have had NMO, and", and gives the reason and the cure.
+    """
+    undoes: ClassVar[tuple[State, ...]] = ()
+    leaves: ClassVar[tuple[State, ...]] = ()
+    """The states that its output is in, after those that it undoes."""
     reads_neighbours: ClassVar[bool] = False
-    """Whether the stage has `neighbours`. A run then stores its input before preparing it."""
+    """Whether each input gather is taken by many others. A run then keeps the step's input."""
+    expensive: ClassVar[bool] = False
+    """Whether it costs far more than writing its result, which a run then keeps."""
     runs_user_code: ClassVar[bool] = False
     """Whether the stage runs code that the workflow names."""
     notes_file: ClassVar[str | None] = None
@@ -57,15 +96,27 @@ class Step(Options):
 
 
 def bind(step: Step, stream: Stream) -> Stage:
-    """Prepare a step, and enter it in the history of its outputs."""
+    """Check the state of the data, prepare a step, and enter it in its outputs' history."""
+    _check_state(step, stream.survey)
     stage = step.prepare(stream)
     entry = {"step": step.name, **step.model_dump(mode="json"), **stage.resolved}
-    history = (*stream.survey.history, entry)
+    leaves = step.leaves if stage.leaves is None else stage.leaves
+    effects = {"undoes": step.undoes, "leaves": leaves}
+    effect = {key: list(states) for key, states in effects.items() if states}
+    history = (*stream.survey.history, entry | effect)
     side = {
         name: replace(survey, history=(*stream.survey.history, entry | {"output": name}))
         for name, survey in stage.side.items()
     }
     return replace(stage, survey=replace(stage.survey, history=history), side=side, name=step.name)
+
+
+def _check_state(step: Step, survey: Survey) -> None:
+    state = state_of(survey)
+    faults = [("have had", s, cure) for s, cure in step.refuses.items() if s in state]
+    faults += [("have not had", s, cure) for s, cure in step.requires.items() if s not in state]
+    for verb, name, cure in faults:
+        raise InputError(f"{survey.name}: these gathers {verb} {SPOKEN[name]}, and {cure}")
 
 
 def require_time(step: Step, survey: Survey) -> None:

@@ -56,6 +56,7 @@ class Select(Step):
     """
 
     name: ClassVar[str] = "select"
+    role = "subset"
 
     cdp: Numbers | None = None
     """The range of CDP numbers to keep."""
@@ -94,19 +95,17 @@ class Select(Step):
         if not output.counts.any():
             raise self._nothing(survey, "these gathers hold no traces", _extents(survey))
         if cut.test:
-            headers = stream.of_headers().then(Stage(output, unchanged, kept=kept))
+            headers = stream.of_headers().then(Stage(output, unchanged))
             output = self._count(headers, cut.test)
             if cut.test.keys:
                 filled = output.counts > 0
                 axes = range(filled.ndim)
                 lines = [filled.any(tuple(a for a in axes if a != axis)) for axis in axes]
                 output = _with_gathers(output, tuple(map(np.flatnonzero, lines)))
-                kept = tuple(along[line] for along, line in zip(kept, lines, strict=True))
         return Stage(
             replace(output, time=time),
             partial(_cut_block, replace(cut, traces=output.traces)),
             new_traces=True,
-            kept=None if output.shape == survey.shape else kept,
             takes_headers=True,
         )
 

@@ -21,6 +21,8 @@ class Sort(Step):
     """
 
     name: ClassVar[str] = "sort"
+    role = "sort"
+    leaves = ("sorted",)
     shorthand: ClassVar[str | None] = "gather"
 
     gather: Gather

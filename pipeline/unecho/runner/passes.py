@@ -49,7 +49,7 @@ def passes_for(
             continue  # The report's summaries are not worth a pass of their own.
         stream, memory = plan.streams[root], _memory(plan, root, _below(plan, root, group))
         feeding = [plan.stages[number] for number in _feeding(plan, root)]
-        asked = 1 if any(s.windows for s in feeding) else plan.workflow.settings.block_gathers
+        asked = 1 if any(s.gathers_read for s in feeding) else plan.workflow.settings.block_gathers
         tiling = choose_tiling(
             stream.survey,
             memory,
@@ -87,7 +87,8 @@ def _sink(plan: Plan, output: Output, tiling: Tiling) -> Sink:
 def _root(plan: Plan, node: int) -> int:
     for number in reversed(plan.workflow.graph.lineage(node)):
         stage = plan.stages[number]
-        if number in plan.scratch or stage.windows or stage.neighbours or stage.kept is not None:
+        regrids = stage.survey.shape != plan.streams[plan.parent(number)].survey.shape
+        if number in plan.scratch or stage.takes or regrids:
             return number
     return SOURCE
 
@@ -117,9 +118,9 @@ def _memory(plan: Plan, root: int, nodes: Sequence[int]) -> MemoryModel:
         return model(parent, [root, *nodes])
     top = _root(plan, parent)
     above = [number for number in plan.workflow.graph.lineage(parent) if number > top]
-    if not stage.windows:
+    if not stage.gathers_read:
         return _memory(plan, top, [*above, root, *nodes])
-    gathers = math.prod(max(w.stop - w.start for w in along) for along in stage.windows)
+    gathers = stage.gathers_read
     copies = stage.block_copies * plan.streams[parent].survey.gather_bytes * gathers
     window = _memory(plan, top, above).peak(gathers) - IDLE_BYTES + stage.fixed_bytes
     memory = model(root, nodes)

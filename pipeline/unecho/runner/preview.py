@@ -98,6 +98,6 @@ def _can_skip(stream: Stream, stage: Stage) -> bool:
         and (after.gather_shape, after.time) == (before.gather_shape, before.time)
         and before.extra.keys() <= after.extra.keys()
     )
-    if stage.sort or stage.windows or stage.takes_headers or not same_form:
+    if stage.sort or stage.gathers_read or stage.takes_headers or not same_form:
         return False
-    return bool(stage.neighbours) or not any(variable.dims for variable in added.values())
+    return bool(stage.takes) or not any(variable.dims for variable in added.values())

@@ -1,7 +1,7 @@
 """SEG-Y and Seismic Unix files, as sources and sinks."""
 
 from unecho.formats.segy.headers import build_headers, header_word, with_header_word
-from unecho.formats.segy.history import in_force, recorded_steps
+from unecho.formats.segy.history import in_force, recorded_steps, state_of
 from unecho.formats.segy.options import Binning, ExportOptions, Gather, SegyOptions
 from unecho.formats.segy.regather import TraceKeys, trace_keys
 from unecho.formats.segy.source import open_segy
@@ -19,6 +19,7 @@ __all__ = [
     "in_force",
     "open_segy",
     "recorded_steps",
+    "state_of",
     "trace_keys",
     "with_header_word",
 ]

@@ -10,16 +10,19 @@ Step 2: nmo velocity=picks.csv stretch_limit=1.5
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, get_args
 
 from unecho.core.options import is_url
+from unecho.core.state import State, state_after
 from unecho.core.survey import Survey
 
 Entry = Mapping[str, Any]
 
 SIGNATURE = "Written by unecho"
 _IN_FORCE = "Applied and not undone: "
+_WORDS: Mapping[str, str] = {"flattened": "nmo", "gained": "gain", "levelled": "agc"}
+"""The states that a text header has other words for."""
 _CARD = re.compile(r"^C ?\d{1,2}(?!\d) ?|^C(?= |$) ?")
 _STEP = re.compile(r"Step \d+: ([a-z_]+)((?: \w+=.*| \.\.\.)?)$")
 _LINE_WIDTH = 76
@@ -38,37 +41,42 @@ def recorded_steps(file_headers: Mapping[str, Any]) -> list[Entry]:
     return split_text(file_headers.get("text", ""))[1]
 
 
-def in_force(survey: Survey) -> frozenset[str]:
-    """Which of "nmo", "gain" and "agc" have been applied to the traces and not undone.
+def state_of(survey: Survey) -> frozenset[State]:
+    """Return what has been done to the traces and not undone.
 
-    It counts this workflow's steps, a cube's history and the text header of our own exports.
-    AGC is also a gain. Of other programs' files, and of SU files, nothing is known.
+    It counts this workflow's steps, a cube's history and the text header of our own exports. Of
+    other programs' files, and of SU files, nothing is known.
     """
-    moveout = {"nmo"} if "nmo_velocity" in survey.extra else set()
-    return _after(recorded_in_force(survey.file_headers), survey.history) | moveout
+    state = state_after(_recorded_state(survey.file_headers), survey.history)
+    return state | {"flattened"} if "nmo_velocity" in survey.extra else state
+
+
+def in_force(survey: Survey) -> frozenset[str]:
+    """Return `state_of` in the words of a text header."""
+    return _in_words(state_of(survey))
 
 
 def recorded_in_force(file_headers: Mapping[str, Any]) -> frozenset[str]:
     """As `in_force`, by the text header alone."""
+    return _in_words(_recorded_state(file_headers))
+
+
+def _in_words(state: frozenset[State]) -> frozenset[str]:
+    """A sort and a demultiple show in the list of steps, and are never undone."""
+    return frozenset(
+        _WORDS.get(name, name) for name in state if name != "sorted" and "multiples" not in name
+    )
+
+
+def _recorded_state(file_headers: Mapping[str, Any]) -> frozenset[State]:
+    state = state_after((), recorded_steps(file_headers))
     lines = _lines(file_headers.get("text", ""))
     for line in lines[_signature(lines) :]:
         if line.startswith(_IN_FORCE):
-            return frozenset(line.removeprefix(_IN_FORCE).split(", ")) - {"nothing"}
-    return _after(frozenset(), recorded_steps(file_headers))
-
-
-def _after(before: frozenset[str], steps: Iterable[Entry]) -> frozenset[str]:
-    moveout = before & {"nmo"}
-    gains: list[set[str]] = []
-    for entry in steps:
-        if entry["step"] in ("nmo", "inverse_nmo"):
-            moveout = frozenset({entry["step"]}) & {"nmo"}
-        elif entry["step"] == "gain":
-            automatic = any(value for key, value in entry.items() if key.startswith("agc"))
-            gains.append({"gain", "agc"} if automatic else {"gain"})
-        elif entry["step"] == "inverse_gain":
-            del gains[-1:]
-    return moveout.union(before - {"nmo"}, *gains)
+            words = line.removeprefix(_IN_FORCE).split(", ")
+            listed = {name for name in get_args(State) if _WORDS.get(name, name) in words}
+            return frozenset(listed | {name for name in state if "multiples" in name})
+    return state
 
 
 def _lines(text: str) -> list[str]:
@@ -120,7 +128,8 @@ def step_lines(survey: Survey, room: int) -> list[str]:
     if len(steps) > room:
         return lines + wrapped("Steps: " + ", ".join(str(e["step"]) for e in steps), room)
     for number, entry in enumerate(steps, 1):
-        values = (f"{k}={_brief(v)}" for k, v in entry.items() if k != "step" and v is not None)
+        given = {k: v for k, v in entry.items() if k not in ("step", "leaves", "undoes")}
+        values = (f"{k}={_brief(v)}" for k, v in given.items() if v is not None)
         lines += wrapped(f"Step {number}: {entry['step']} {' '.join(values)}", room // len(steps))
     return lines
 

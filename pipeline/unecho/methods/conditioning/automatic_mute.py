@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stream
-from unecho.formats.segy import in_force
+from unecho.formats.segy import state_of
 from unecho.methods.conditioning.first_arrivals import first_breaks, marine_mute
 from unecho.methods.conditioning.traces import in_metres
 from unecho.methods.sea_floor.floor import SeaFloor
@@ -57,7 +57,7 @@ def choose_top_mute(
 ) -> tuple[MarineMute | dict[float, float], dict[str, Any]]:
     """The mute, or where there is no sea floor a line of `{offset: ms}`; and what was chosen."""
     survey = stream.survey
-    if "nmo" in in_force(survey):
+    if "flattened" in state_of(survey):
         raise InputError(
             f"{survey.name}: mute.top_ms: auto needs gathers with their moveout, and these have "
             "had NMO. Put the step before `nmo`."

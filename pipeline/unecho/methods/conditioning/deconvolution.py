@@ -84,6 +84,7 @@ class Autocorrelation(_Correlating):
     """
 
     name: ClassVar[str] = "autocorrelation"
+    role = "analysis"
 
     max_lag_ms: PositiveFloat | None = None
     """The longest lag. Default: half the record, or half the window."""

@@ -13,7 +13,7 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, TimeAxis, Variable
-from unecho.formats.segy import in_force
+from unecho.formats.segy import state_of
 from unecho.methods.base import Step
 from unecho.methods.conditioning.mute_zones import Samples, zero_soft_mutes
 from unecho.methods.conditioning.traces import require_time
@@ -95,7 +95,13 @@ class Gain(Step):
             bool(survey.panel),
         )
         copies = 7 if velocity and velocity.by_trace else len(dims) - 1
-        return Stage(output, apply, block_copies=copies, fixed_bytes=4 * survey.gather_bytes)
+        return Stage(
+            output,
+            apply,
+            leaves=("gained", "levelled") if self.agc_ms else ("gained",),
+            block_copies=copies,
+            fixed_bytes=4 * survey.gather_bytes,
+        )
 
 
 class InverseGain(Step):
@@ -105,6 +111,7 @@ class InverseGain(Step):
     """
 
     name: ClassVar[str] = "inverse_gain"
+    undoes = ("gained",)
 
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey
@@ -113,7 +120,7 @@ class InverseGain(Step):
         if not gains:
             cause = (
                 "its gain was applied before it was written as SEG-Y, which cannot hold the factors"
-                if "gain" in in_force(survey)
+                if "gained" in state_of(survey)
                 else "there is no `gain` to undo"
             )
             raise InputError(

@@ -40,6 +40,7 @@ class Mute(Step):
     """
 
     name: ClassVar[str] = "mute"
+    role = "correction"
 
     top_ms: MuteLine | float | Literal["auto"] | None = None
     """Mute above this line, which is level beyond its ends; or above one time at every offset.

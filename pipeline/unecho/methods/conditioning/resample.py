@@ -31,6 +31,7 @@ class Resample(Step):
     """
 
     name: ClassVar[str] = "resample"
+    role = "resampling"
 
     interval_ms: PositiveFloat
     """The new sample interval, a whole number of microseconds."""

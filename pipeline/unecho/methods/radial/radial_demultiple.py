@@ -31,6 +31,7 @@ class RadialDemultiple(SeaFloorStep):
     """
 
     name: ClassVar[str] = "radial_demultiple"
+    role = "multiples"
 
     dip: Dips = 0.0
     """The sea floor's slope in degrees, positive where it deepens towards positive offsets: one

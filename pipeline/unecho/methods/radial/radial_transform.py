@@ -71,6 +71,7 @@ class RadialTransform(Origin, Step):
     """
 
     name: ClassVar[str] = "radial_transform"
+    role = "transform"
 
     velocities: FanVelocities
     """The edges of the fan, signed as offsets are: `[-3000, 3000]` for a split spread."""
@@ -107,6 +108,7 @@ class InverseRadialTransform(Step):
     """
 
     name: ClassVar[str] = "inverse_radial_transform"
+    role = "inverse_transform"
 
     def prepare(self, stream: Stream) -> Stage:
         survey, forward = stream.survey, stream.survey.last(RadialTransform.name)

@@ -34,6 +34,7 @@ class RotateSeaFloor(SeaFloorStep):
     """
 
     name: ClassVar[str] = "rotate_sea_floor"
+    role = "transform"
 
     dip: Dips
     """The sea floor's slope in degrees, positive where it deepens towards positive offsets: one
@@ -63,6 +64,7 @@ class InverseRotateSeaFloor(Step):
     """
 
     name: ClassVar[str] = "inverse_rotate_sea_floor"
+    role = "inverse_transform"
 
     def prepare(self, stream: Stream) -> Stage:
         survey, forward = stream.survey, stream.survey.last(RotateSeaFloor.name)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import Field, model_validator
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
+from unecho.core.inputs import Around, each_window
 from unecho.core.stream import Stage, Stream
 from unecho.formats.segy import header_word
 from unecho.methods.base import Step, require_gathers
@@ -69,15 +71,16 @@ class SeparateVsp(Step):
         _depths(sample, dialect, f"{survey.name}: ")
         shots = survey.grid["shot"]
         reach = min(math.ceil(_FILTER_LENGTHS * self.mix / survey.traces), (len(shots) - 1) // 2)
-        windows = [
-            slice(max(i - reach, 0), min(i + reach + 1, len(shots))) for i in range(len(shots))
-        ]
         vp_vs = {0.0: self.vp_vs} if isinstance(self.vp_vs, float) else self.vp_vs
         layers = DixLayers.of(survey_velocity(self.velocity, survey))
         return Stage(
             survey,
-            _Separation(layers, dialect, self.keep, vp_vs, self.mix, reach, int(shots[0])),
-            windows=(tuple(windows),),
+            partial(
+                each_window,
+                _Separation(layers, dialect, self.keep, vp_vs, self.mix, reach, int(shots[0])),
+            ),
+            takes=Around(reach, len(shots)),
+            gathers_read=2 * reach + 1,
             fixed_bytes=100 * (2 * reach + 1) * survey.gather_bytes + 2**26,
         )
 

@@ -31,6 +31,7 @@ class SnellTransform(Step):
     """
 
     name: ClassVar[str] = "snell_transform"
+    role = "analysis"
 
     velocity: Velocity
     """Stacking velocities, as for `nmo`."""

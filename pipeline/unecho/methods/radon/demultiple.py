@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from unecho.core.errors import InputError
 from unecho.core.options import OutputFile
 from unecho.core.stream import Stage, Stream
-from unecho.core.survey import Survey, Variable
-from unecho.formats.segy import in_force, recorded_steps
+from unecho.core.survey import Variable
+from unecho.formats.segy import state_of
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.radon.curvatures import panel_axis
 from unecho.methods.radon.curves import Parabolic
@@ -39,6 +39,7 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
     """
 
     name = "demultiple"
+    role = "radon"
 
     by_place: list[Place] | None = Field(None, min_length=1)
     """`cut_ms`, `start_ms` or `moveout_ms` at some gathers, such as `[{cdp: 100, cut_ms: 120},
@@ -114,7 +115,11 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
         setup, resolved = set_up(options, sample, self.named_velocities())
         transform = setup.transform
         open_range = after_nmo and options.moveout_ms is None
-        after_srme = _has_had_srme(survey) if self.after_srme is None else self.after_srme
+        after_srme = (
+            "surface_multiples_removed" in state_of(survey)
+            if self.after_srme is None
+            else self.after_srme
+        )
         cuts = automatic_cuts(sample, floor, transform, after_srme) if open_cut else []
         chosen, places = _at_controls(self, sample, cuts, open_range)
         options = options.model_copy(update=chosen)
@@ -166,6 +171,7 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
             subtraction,
             resolved,
             side={name: panels if name == "panel" else gathers for name in side},
+            leaves=("moveout_multiples_removed",) if self.output == "primaries" else (),
             documents=nmo.documents if nmo else {},
             block_copies=(self.output != "primaries") + (5 + nmo.block_copies if nmo else 0),
             fixed_bytes=setup.fixed_bytes(survey.traces),
@@ -187,21 +193,8 @@ def _check(step: Demultiple, sample: SurveySample, after_nmo: bool, open_cut: bo
         check_milliseconds(name, [getattr(source, name, None) for source in sources], sample)
     if after_nmo:
         check_flatness(
-            sample, "nmo_velocity" in survey.extra or "nmo" in in_force(survey), open_cut
+            sample, "nmo_velocity" in survey.extra or "flattened" in state_of(survey), open_cut
         )
-
-
-def _has_had_srme(survey: Survey) -> bool:
-    """Whether the traces are the primaries that `srme` passed on, and it found multiples.
-
-    A text header holds the values as text, and may leave them out.
-    """
-    return any(
-        entry["step"] == "srme"
-        and entry.get("output", "primaries") == "primaries"
-        and str(entry.get("subtracted")).lower() != "false"
-        for entry in (*recorded_steps(survey.file_headers), *survey.history)
-    )
 
 
 def _at_controls(

@@ -40,6 +40,7 @@ class Radon(TransformOptions, Step):
     """
 
     name = "radon"
+    role = "transform"
 
     def prepare(self, stream: Stream) -> Stage:
         survey, sample = stream.survey, SurveySample.of(stream)
@@ -98,6 +99,7 @@ class InverseRadon(Step):
     """
 
     name = "inverse_radon"
+    role = "inverse_transform"
 
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey

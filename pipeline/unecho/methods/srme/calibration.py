@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unecho.core.operation import Neighbours, Reader, widened
+from unecho.core.operation import Reader
 from unecho.core.stream import Stream
 from unecho.core.survey import Region
 from unecho.methods.srme.line import MARGIN_SHOTS, RegularLine, predicted_terms
 from unecho.methods.srme.predictor import Method, Predictor
 from unecho.methods.srme.source_fit import Controls, SourceFit, fit_source
-from unecho.methods.srme.streamers import Acquisition, ShotReader, sail_lines
+from unecho.methods.srme.streamers import Acquisition, Neighbours, ShotReader, sail_lines
 
 POINT_SOURCE, LINE_SOURCE = 0.5, 0.0
 """The power of time that gives each kind of source the spreading of a line source."""
@@ -133,7 +133,10 @@ class _Measure:
             neighbours = Neighbours((slice(0, 1),), (slice(0, 1),), self.read)
             positions = [0]
         else:
-            neighbours = Neighbours(one, widened(region, (self.reach,), self.shape), self.read)
+            first, stop = region[0].start - self.reach, region[0].stop + self.reach
+            neighbours = Neighbours(
+                one, (slice(max(first, 0), min(stop, self.shape[0])),), self.read
+            )
             spread = np.linspace(region[0].start, region[0].stop - 1, self.shots)
             positions = np.unique(spread.round().astype(int)).tolist()
         reader = ShotReader(self.read(one), neighbours, acquisition)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from unecho.core.block import Block
+from unecho.core.inputs import Inputs
 from unecho.core.notes import Note
-from unecho.core.operation import Neighbours, Result
+from unecho.core.operation import Result, joined
 from unecho.core.survey import Variable
 from unecho.methods.conditioning.mute_zones import restore_mutes, zero_soft_mutes
 from unecho.methods.srme.adaptation import adapt
@@ -23,7 +25,7 @@ from unecho.methods.srme.predictor import SOUND_LEVELS, Predictor
 from unecho.methods.srme.regular_grid import along_cable
 from unecho.methods.srme.source_fit import SourceFit
 from unecho.methods.srme.spectra import Floats, Samples
-from unecho.methods.srme.streamers import Acquisition, Cable, ShotReader, sail_lines
+from unecho.methods.srme.streamers import Acquisition, Cable, Neighbours, ShotReader, sail_lines
 
 REMOVED_ENERGY = {"removed_energy": Variable((), "1")}
 _FLAT_EARTH = "A flat earth was assumed, for want of a line of shots half as long as the cable."
@@ -39,13 +41,23 @@ class Removal:
     output: str
     side: tuple[str, ...]
 
-    def __call__(self, block: Block, neighbours: Neighbours | None = None) -> Result:
+    def __call__(self, block: Block, inputs: Inputs | None = None) -> Result:
+        if inputs is None:
+            own = (slice(0, len(block)),)
+            return self._run(block, Neighbours(own, own, lambda region: block.take(region[0])))
+        edges = [0, *(np.flatnonzero(np.diff(inputs.own) > 1) + 1), len(block)]
+        return joined([self._run_of_shots(inputs.part(slice(*e))) for e in pairwise(edges)])
+
+    def _run_of_shots(self, inputs: Inputs) -> Result:
+        own, within = ((slice(int(p[0]), int(p[-1]) + 1),) for p in (inputs.own, inputs.taken))
+        around = Neighbours(own, within, lambda r: inputs.read(np.arange(r[0].start, r[0].stop)))
+        return self._run(inputs.block, around)
+
+    def _run(self, block: Block, neighbours: Neighbours) -> Result:
         wanted = {self.output, *self.side}
         made = {name: np.zeros_like(block.amplitude) for name in wanted - {"primaries"}}
         made["primaries"] = block.amplitude.copy()
         removed, served = np.zeros(len(block)), np.zeros(len(block), bool)
-        own = (slice(0, len(block)),)
-        neighbours = neighbours or Neighbours(own, own, lambda region: block.take(region[0]))
         reader = ShotReader(block, neighbours, self.acquisition)
         flat = np.zeros(len(block), bool)
         for cable, floor, prediction, short in self._predictions(reader):

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from unecho.core.errors import InputError, warn
+from unecho.core.inputs import Around
 from unecho.core.options import OutputFile
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey
@@ -41,6 +42,8 @@ class Srme(Step):
     """
 
     name: ClassVar[str] = "srme"
+    role = "multiples"
+    expensive = True
     reads_neighbours: ClassVar[bool] = True
 
     method: Literal["surface", "water_layer"] | None = None
@@ -130,7 +133,8 @@ class Srme(Step):
             Removal(acquisition, predictor, fit, self.output, side),
             resolved,
             side=dict.fromkeys(side, output),
-            neighbours=None if alone else (reach,),
+            takes=None if alone else Around(reach, survey.shape[0]),
+            leaves=("surface_multiples_removed",) if fit and self.output == "primaries" else (),
             block_gathers=1 if alone else max(min(reach, _BLOCK_BYTES // survey.gather_bytes), 1),
             block_copies=2 * model_bytes / survey.gather_bytes,
             fixed_bytes=line_bytes + 30 * survey.gather_bytes + (not alone) * 200_000_000,

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
-from unecho.core.operation import Neighbours
+from unecho.core.operation import Reader
+from unecho.core.survey import Region
 from unecho.methods.srme.spectra import Floats
 
 LEAST_TRACES = 6
@@ -139,6 +140,15 @@ def _cable_numbers(reach: NDArray[np.complex128]) -> NDArray[np.intp]:
             borders.append(ordered[gap])
             start = gap
     return np.searchsorted(borders, beside, side="right")
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """A run of shots, and the shots around it that may be read."""
+
+    region: Region
+    within: Region
+    read: Reader
 
 
 @dataclass(eq=False)

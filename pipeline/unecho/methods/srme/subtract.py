@@ -48,6 +48,7 @@ class Subtract(Step):
     """
 
     name: ClassVar[str] = "subtract"
+    role = "multiples"
 
     models: Annotated[tuple[InputFile, ...], Field(min_length=1), BeforeValidator(_listed)]
     """A cube, SEG-Y or SU file, or a list of them. Each has the same traces and times as the data

@@ -36,6 +36,7 @@ class Stack(Step):
     """
 
     name: ClassVar[str] = "stack"
+    role = "stack"
 
     offset_range: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
     """Stack only the traces whose absolute offset is in `[nearest, farthest]`, ends included.

@@ -71,7 +71,7 @@ class PickingOptions(SupergatherOptions):
         guide = None if self.guide is None else survey_velocity(self.guide, survey)
         analyses = self._occupied(stream)
         places = np.argwhere(analyses.traces > 0)
-        regions = [tuple(w[i] for w, i in zip(analyses.windows, at, strict=True)) for at in places]
+        regions = [analyses.windows.region(at) for at in np.flatnonzero(analyses.traces > 0)]
         found = stream.map(
             _Search(self._limits(survey, survey.unit, guide).slowest, guide), regions
         )

@@ -83,6 +83,8 @@ class Nmo(_Moveout):
     """
 
     name: ClassVar[str] = "nmo"
+    role = "correction"
+    undoes = leaves = ("flattened",)
 
     velocity: VelocityOrAuto
     """Stacking velocities: a file, picks such as `{0: 1500, 2.0: 2400}`, one number, or `auto` to
@@ -143,6 +145,8 @@ class InverseNmo(_Moveout):
     """
 
     name: ClassVar[str] = "inverse_nmo"
+    role = "correction"
+    undoes = ("flattened",)
 
     velocity: Velocity | None = None
     """The velocities that flattened the gathers. By default, those that `nmo` left with them."""

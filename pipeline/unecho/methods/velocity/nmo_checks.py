@@ -9,7 +9,7 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
-from unecho.formats.segy import in_force
+from unecho.formats.segy import state_of
 from unecho.methods.velocity.flatness import flatness
 
 _GATHERS = 3
@@ -22,7 +22,7 @@ _FEW_KEPT, _NONE_KEPT = 0.1, 0.005
 
 def require_no_recorded_nmo(survey: Survey) -> None:
     """Refuse one of our own exports, or a cube made of it, whose text header records an NMO."""
-    if "nmo" in in_force(survey) and "nmo_velocity" not in survey.extra:
+    if "flattened" in state_of(survey) and "nmo_velocity" not in survey.extra:
         raise InputError(
             f"{survey.name}: these gathers have had NMO already, by the steps that the text header "
             "or the history records. Remove this step, or put `inverse_nmo` before it with the "

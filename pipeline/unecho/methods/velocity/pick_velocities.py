@@ -19,6 +19,7 @@ class PickVelocities(PickingOptions, Step):
     """
 
     name: ClassVar[str] = "pick_velocities"
+    role = "correction"
 
     picks: PicksFile
     """The CSV file to write."""

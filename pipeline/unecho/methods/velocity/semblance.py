@@ -1,6 +1,7 @@
 """Velocity spectra."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -8,9 +9,10 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
+from unecho.core.inputs import each_window
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Axis, Variable
-from unecho.formats.segy import in_force
+from unecho.formats.segy import state_of
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.velocity.merged_offsets import MOST_TRACES
 from unecho.methods.velocity.nmo import Eta, StretchLimit, undo_nmo
@@ -30,6 +32,7 @@ class Semblance(SupergatherOptions, Step):
     """
 
     name: ClassVar[str] = "semblance"
+    role = "analysis"
 
     velocity_range: tuple[PositiveFloat, PositiveFloat] | None = None
     """Slowest and fastest trial velocity. By default 1200 to 6000 m/s, or 4000 to 20000 ft/s."""
@@ -55,7 +58,7 @@ class Semblance(SupergatherOptions, Step):
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey
         require_gathers(self, survey)
-        if "nmo" in in_force(survey) and "nmo_velocity" not in survey.extra:
+        if "flattened" in state_of(survey) and "nmo_velocity" not in survey.extra:
             warn(
                 f"{survey.name}: by its text header these gathers have had NMO, so their spectra "
                 "will not show the velocities. Put `inverse_nmo` first, with the `velocity` that "
@@ -103,14 +106,15 @@ class Semblance(SupergatherOptions, Step):
         fine_bytes = 4 * _FINER * MOST_TRACES * survey.time.count
         return Stage(
             output,
-            _Spectrum(panel, half_window, limit, tuple(kept)),
+            partial(each_window, _Spectrum(panel, half_window, limit, tuple(kept))),
             resolved={
                 "supergather": list(analyses.width) if len(survey.grid) > 1 else analyses.width[0],
                 "velocity_range": list(span),
                 "velocity_step": step,
                 "stretch_limit": limit,
             },
-            windows=analyses.windows,
+            takes=analyses.windows,
+            gathers_read=analyses.gathers,
             new_traces=True,
             block_copies=2,
             fixed_bytes=3 * fine_bytes + 40 * len(panel[-1].values) * survey.time.count,

@@ -11,8 +11,9 @@ from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
+from unecho.core.inputs import Windows
 from unecho.core.options import Options
-from unecho.core.stream import Stream, Windows
+from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.methods.conditioning.mute_zones import zero_soft_mutes
 from unecho.methods.velocity.merged_offsets import merge_offsets
@@ -102,7 +103,7 @@ class SupergatherOptions(Options):
                 f"{survey.name}: a supergather of {gathers:,} gathers takes "
                 f"{gathers * survey.gather_bytes / 1e9:.1f} GB. Make `supergather` smaller."
             )
-        return Analyses(grid, tuple(windows), traces, width, gathers)
+        return Analyses(grid, Windows(tuple(windows), survey.shape), traces, width, gathers)
 
 
 def merged(block: Block) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
