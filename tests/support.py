@@ -9,6 +9,7 @@ import numpy as np
 from unecho.core.block import Block
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey, TimeAxis, region_keys
+from unecho.formats.segy import decoded
 from unecho.methods.base import bind
 
 
@@ -34,7 +35,7 @@ def memory_stream(amplitude, offset, *, interval=0.004, start=0.0, grid=None, li
     extremes = float(np.nanmin(offset)), float(np.nanmax(offset))
     rewritten = frozenset({"offset", *grid})
     survey = Survey("memory", grid, counts, traces, time, extremes, unit, rewritten=rewritten)
-    return Stream(survey, partial(_read, block, shape))
+    return decoded(Stream(survey, partial(_read, block, shape)))
 
 
 def _read(block, shape, region):

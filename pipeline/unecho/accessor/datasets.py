@@ -19,6 +19,7 @@ from unecho.core.stream import Stream
 from unecho.core.survey import Region, Survey, Variable, region_keys
 from unecho.core.tiling import BLOCK_BYTES, Tiling
 from unecho.formats.cube.schema import Assembler, check_version, survey_from
+from unecho.formats.segy import decoded
 
 NAME = "the dataset"
 
@@ -89,7 +90,7 @@ def stream_of(dataset: xr.Dataset) -> Stream:
     arrays = {key: dataset.variables[key].data for key in assemble.dtypes}
     no_samples = arrays | {"amplitude": np.zeros((*arrays["amplitude"].shape[:-1], 0), np.float32)}
     read, headers = (_Reader(name, held, survey.grid, assemble) for held in (arrays, no_samples))
-    return with_direct_reading(dataset, Stream(survey, read, headers=headers))
+    return with_direct_reading(dataset, decoded(Stream(survey, read, headers=headers)))
 
 
 def with_exact_counts(dataset: xr.Dataset, survey: Survey) -> Survey:

@@ -42,7 +42,10 @@ def with_direct_reading(dataset: xr.Dataset, stream: Stream) -> Stream:
     known = remembered_stream(dataset)
     if known is None or known.survey.extra != stream.survey.extra:
         return stream
-    return replace(stream, read=known.reader, headers=known.headers or stream.headers)
+    survey = replace(stream.survey, decode=known.survey.decode)
+    return replace(
+        stream, survey=survey, read=known.reader, headers=known.headers or stream.headers
+    )
 
 
 def one_gather(dataset: xr.Dataset, labels: dict[str, int]) -> xr.DataArray:

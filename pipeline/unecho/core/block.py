@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from unecho.core.survey import TimeAxis
+from unecho.core.survey import Decoder, TimeAxis
 from unecho.core.wording import key_name
 
 
@@ -35,9 +35,37 @@ class Block:
     time: TimeAxis
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The arrays that `Survey.extra` declares, such as `cdp_x` and `source_x`."""
+    decode: Decoder | None = None
+    """The format's reader of `header`, for `column`."""
 
     def __len__(self) -> int:
         return len(self.amplitude)
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        """(gather, trace) values of a column of the trace table, such as "cable" or "source_x".
+
+        It is NaN in padding and where the value is unknown. `geometry.COLUMNS` has the names.
+        """
+        values = self.offset if name == "offset" else self.keys.get(name, self.extra.get(name))
+        # A gather's water depth is the mean of its traces', which the headers may still hold.
+        is_mean = name == "water_depth" and values is not None and values.ndim == 1
+        if self.decode and (values is None or is_mean):
+            values = self.decode(self, name)
+        elif values is None and self.header.any():
+            raise LookupError(f"a block was made without its survey's `decode`, and lacks {name}")
+        values = np.full(len(self), np.nan) if values is None else values
+        by_trace = values[:, None] if values.ndim == 1 else values
+        return np.where(np.isfinite(self.offset), by_trace.astype(float, copy=False), np.nan)
+
+    def with_columns(self, *, stacked: bool = False, **columns: ArrayLike) -> "Block":
+        """The block with some columns set, each from values that broadcast to (gather, trace).
+
+        A stack's extras have no trace dimension, so a step says whether the survey is `stacked`.
+        """
+        present = np.isfinite(self.offset)
+        arrays = {name: np.where(present, values, np.nan) for name, values in columns.items()}
+        added = {name: array[:, 0] if stacked else array for name, array in arrays.items()}
+        return replace(self, extra={**self.extra, **added})
 
     @property
     def fold(self) -> NDArray[np.int32]:

@@ -1,7 +1,7 @@
 """The description of a survey: everything about it but the traces."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 Region = tuple[slice, ...]
 """A rectangle of gathers: one slice of positions, with start and stop, per gather dimension."""
+
+Decoder = Callable[[Any, str], NDArray[np.float64]]
+"""Gives a column that a block holds only in its header bytes, from the block and the name."""
 
 HEADER_BYTES = 240
 
@@ -86,10 +89,12 @@ class Survey:
     rewritten: frozenset[str] = frozenset()
     """Values that `header` does not hold truly, so that an export must write them in.
 
-    Names are `offset`, the keys of `grid`, and the positions in `extra`.
+    Names are `offset`, the keys of `grid`, and the columns in `extra`.
     """
     history: tuple[Mapping[str, Any], ...] = ()
     """The steps so far, each as `{"step": name, **resolved parameters}`."""
+    decode: Decoder | None = None
+    """What every block of the survey has for `Block.decode`."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -282,4 +282,4 @@ def _cut_block(cut: _Cut, block: Block) -> Block:
     offset, live, header = (
         reduced(v, ("trace",)) for v in (block.offset, block.live, block.header)
     )
-    return Block(amplitude, offset, live, header, block.keys, cut.time, extra)
+    return Block(amplitude, offset, live, header, block.keys, cut.time, extra, block.decode)

@@ -11,6 +11,7 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stream
 from unecho.core.survey import HEADER_BYTES, Region, Survey, TimeAxis, Variable, region_keys
+from unecho.formats.segy import decoded
 from unecho.synthetic.arrivals import Arrivals, tracer
 from unecho.synthetic.earth import Earth, Floats
 from unecho.synthetic.geometry import Positions, SurveyGeometry
@@ -97,7 +98,7 @@ class Model:
             extra=extra,
             rewritten=frozenset({"offset", *grid, *extra}),
         )
-        return Stream(survey, partial(self._read, part, grid))
+        return decoded(Stream(survey, partial(self._read, part, grid)))
 
     def _extra(self, positions: Positions) -> dict[str, Any]:
         names = "source_x", "source_y", "receiver_x", "receiver_y"

@@ -16,6 +16,7 @@ from unecho.core.survey import Region, Variable, region_keys
 from unecho.formats.cube.checksums import FIRST_FORMAT, chunk_checksums
 from unecho.formats.cube.chunks import StoredArray
 from unecho.formats.cube.schema import Assembler, check_version, survey_from
+from unecho.formats.segy import decoded
 from unecho.formats.storage import filesystem, read_json, read_whole
 
 
@@ -40,7 +41,7 @@ def open_cube(path: str) -> Stream:
     assemble = Assembler.of(survey)
     read = _Reader({name: arrays[name] for name in assemble.dtypes}, survey.grid, assemble)
     chunk = arrays["amplitude"].chunk[: len(gather)]
-    return Stream(survey, read, chunk=chunk, headers=replace(read, samples=False))
+    return decoded(Stream(survey, read, chunk=chunk, headers=replace(read, samples=False)))
 
 
 def cube_store(path: str) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
-from unecho.core.survey import Axis, Survey, TimeAxis, Variable
+from unecho.core.survey import Axis, Decoder, Survey, TimeAxis, Variable
 from unecho.core.version import __version__
 
 FORMAT_VERSION = 3
@@ -70,6 +70,7 @@ class Assembler:
     panel: bool
     dtypes: Mapping[str, str]
     """The arrays to give it."""
+    decode: Decoder | None
 
     @classmethod
     def of(cls, survey: Survey) -> "Assembler":
@@ -78,7 +79,8 @@ class Assembler:
             for name, variable in variables(survey).items()
             if name in _BLOCK_FIELDS or name in survey.extra
         }
-        return cls(survey.time, len(survey.grid), survey.stacked, bool(survey.panel), dtypes)
+        rank, panel = len(survey.grid), bool(survey.panel)
+        return cls(survey.time, rank, survey.stacked, panel, dtypes, survey.decode)
 
     def __call__(
         self, arrays: Mapping[str, NDArray[Any]], keys: Mapping[str, NDArray[np.int64]]
@@ -93,7 +95,7 @@ class Assembler:
         if self.stacked:
             offset, live, header = offset[:, None], live[:, None], header[:, None]
             amplitude = amplitude if self.panel else amplitude[:, None]
-        return Block(amplitude, offset, live, header, keys, self.time, flat)
+        return Block(amplitude, offset, live, header, keys, self.time, flat, self.decode)
 
 
 def check_version(name: str, attrs: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """SEG-Y and Seismic Unix files, as sources and sinks."""
 
+from unecho.formats.segy.columns import decoded
 from unecho.formats.segy.headers import build_headers, header_word, with_header_word
 from unecho.formats.segy.history import in_force, recorded_steps, state_of
 from unecho.formats.segy.options import Binning, ExportOptions, Gather, SegyOptions
@@ -15,6 +16,7 @@ __all__ = [
     "SegySink",
     "TraceKeys",
     "build_headers",
+    "decoded",
     "header_word",
     "in_force",
     "open_segy",

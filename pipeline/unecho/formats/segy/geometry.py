@@ -1,6 +1,6 @@
 """From trace headers to keys, offsets, positions and delays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -11,33 +11,21 @@ from unecho.formats.segy.headers import (
     AUXILIARY_CODES,
     DEAD_CODES,
     ENDS,
-    EXTENSION,
-    SCALARS,
-    STANDARD,
+    Dialect,
     Headers,
-    Word,
-    is_usual_scalar,
     scaled,
 )
 from unecho.formats.segy.options import ChannelOffsets
 from unecho.formats.segy.receivers import Receivers
-from unecho.formats.segy.samples import ByteOrder
 
 PROFILES = (("shot",), ("receiver",))
 """The gathers whose traces each have a midpoint of their own."""
 
 
 @dataclass(frozen=True)
-class Geometry:
+class Geometry(Dialect):
     """How to read one survey's trace headers, with nothing left to detect."""
 
-    byte_order: ByteOrder
-    su: bool
-    moved: dict[str, Word] = field(default_factory=dict)
-    junk: bool = False
-    """Whether to take every word as 0."""
-    extension: bool = False
-    """Whether revision 2's first extra header follows the standard one."""
     gather: tuple[str, ...] = ("cdp",)
     numbered: bool = False
     """The headers have no keys, so each trace is a CDP, numbered in file order."""
@@ -50,11 +38,6 @@ class Geometry:
     bins: Bins | None = None
     receivers: Receivers | None = None
     """Set where the traces are gathered by receiver, and no header word numbers those."""
-    coordinate_scalar: int | None = None
-    odd_scalars: bool = False
-    """Whether to apply coordinate scalars that are not powers of ten."""
-    time_scalars: bool = True
-    """Whether bytes 215-216 scale the delay. In SU and in revision 0 they may hold anything."""
     angles: str | None = None
     """The unit of coordinates that are not lengths."""
     has_ends: bool = False
@@ -71,34 +54,6 @@ class Geometry:
     """The identification codes of the traces to read, unless all are."""
     drop_keyless: bool = False
     """Whether to leave out dead traces whose keys are zero."""
-
-    def word(self, name: str) -> Word:
-        return self.moved[name] if name in self.moved else STANDARD[name]
-
-    def stored(self, headers: Headers, name: str) -> NDArray[Any]:
-        values = self.word(name).read(headers, self.byte_order)
-        return np.zeros_like(values) if self.junk else values
-
-    def value(self, headers: Headers, name: str) -> NDArray[Any]:
-        """A word with its scalar applied, or the extra header's value for it."""
-        values = self.stored(headers, name)
-        if name in SCALARS:
-            values = scaled(values, self._scalar(headers, name))
-        if self.extension and name in EXTENSION and name not in self.moved:
-            exact = EXTENSION[name].read(headers, self.byte_order)
-            values = np.where(exact != 0, exact, values)
-        return values
-
-    def _scalar(self, headers: Headers, name: str) -> NDArray[Any]:
-        which = SCALARS[name]
-        if which == "coordinate_scalar" and self.coordinate_scalar is not None:
-            return np.array(self.coordinate_scalar)
-        if which == "time_scalar" and (self.su or "delay" in self.moved or not self.time_scalars):
-            return np.array(1)
-        scalar = self.stored(headers, which)
-        if which == "coordinate_scalar" and self.odd_scalars:
-            return scalar
-        return scalar * is_usual_scalar(scalar)
 
     @property
     def positions_from_spread(self) -> bool:

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from unecho.core.errors import InputError
 from unecho.core.survey import HEADER_BYTES, TimeAxis
 from unecho.formats.segy.samples import ByteOrder, decode, stored_type, width
+from unecho.geometry.columns import ENDS as ENDS
+from unecho.geometry.columns import POSITIONS as POSITIONS
 
 Headers = NDArray[np.uint8]
 """Headers along the last axis."""
@@ -73,11 +76,20 @@ STANDARD = {
     "receiver_x": Word(81),
     "receiver_y": Word(85),
     "coordinate_units": Word(89, "int16"),
+    "source_static": Word(99, "int16"),
+    "receiver_static": Word(101, "int16"),
+    "total_static": Word(103, "int16"),
     "lag_a": Word(105, "int16"),
     "lag_b": Word(107, "int16"),
     "delay": Word(109, "int16"),
+    "mute_start": Word(111, "int16"),
+    "mute_end": Word(113, "int16"),
     "samples": Word(115, "uint16"),
     "interval": Word(117, "uint16"),
+    "day_of_year": Word(159, "int16"),
+    "hour": Word(161, "int16"),
+    "minute": Word(163, "int16"),
+    "second": Word(165, "int16"),
     "weight": Word(169, "int16"),
     "cdp_x": Word(181),
     "cdp_y": Word(185),
@@ -120,8 +132,6 @@ EXTENSION = {
 }
 """Revision 2's first extra header. A value other than 0 there overrides the standard word."""
 
-ENDS = ("source_x", "source_y", "receiver_x", "receiver_y")
-POSITIONS = (*ENDS, "cdp_x", "cdp_y")
 DEPTHS = (
     "receiver_elevation", "source_elevation", "source_depth", "water_depth", "receiver_water_depth",
 )  # fmt: skip
@@ -193,10 +203,72 @@ def choose_scalar(values: NDArray[np.float64]) -> NDArray[np.int64]:
     return scalar
 
 
-def moved_words(file_headers: Mapping[str, Any]) -> dict[str, Word]:
-    """The words that `input.keys` placed, where they lie in the first 240 bytes."""
-    words = {name: Word(*place) for name, place in file_headers.get("keys", {}).items()}
-    return {name: word for name, word in words.items() if word.span.stop <= HEADER_BYTES}
+@dataclass(frozen=True)
+class Dialect:
+    """Where one survey's header words lie, and which scalars apply to them.
+
+    A word goes by its name in `STANDARD`, in segyio or in Seismic Unix.
+    """
+
+    byte_order: ByteOrder = "big"
+    su: bool = False
+    moved: dict[str, Word] = field(default_factory=dict)
+    """The words that `input.keys` placed."""
+    junk: bool = False
+    """Whether to take every word as 0."""
+    time_scalars: bool = True
+    """Whether bytes 215-216 scale the times. In revision 0 they may hold anything."""
+    coordinate_scalar: int | None = None
+    """Replaces that of every trace."""
+    odd_scalars: bool = False
+    """Whether to apply coordinate scalars that are not powers of ten."""
+    extension: bool = False
+    """Whether revision 2's first extra header follows the standard one."""
+
+    @staticmethod
+    def of(file_headers: Mapping[str, Any]) -> "Dialect":
+        """That of a survey's blocks, which hold the first 240 bytes of each header."""
+        words = {name: Word(*place) for name, place in file_headers.get("keys", {}).items()}
+        return Dialect(
+            file_headers.get("byte_order", "big"),
+            file_headers.get("format") == "su",
+            {name: word for name, word in words.items() if word.span.stop <= HEADER_BYTES},
+            file_headers.get("junk_headers", False),
+            file_headers.get("time_scalars", True),
+        )
+
+    def word(self, name: str) -> Word:
+        return self.moved.get(name) or self.moved.get(our_name(name)) or standard_word(name)
+
+    def stored(self, headers: Headers, name: str) -> NDArray[Any]:
+        """A word as it is stored, with no scalar."""
+        values = self.word(name).read(headers, self.byte_order)
+        return np.zeros_like(values) if self.junk else values
+
+    def value(self, headers: Headers, name: str) -> NDArray[Any]:
+        """A word with its scalar applied, or the extra header's value for it."""
+        values, scalar = self.stored(headers, name), self.scalar(headers, name)
+        if scalar is not None:
+            values = scaled(values, scalar)
+        if self.extension and name in EXTENSION and name not in self.moved:
+            exact = EXTENSION[name].read(headers, self.byte_order)
+            values = np.where(exact != 0, exact, values)
+        return values
+
+    def scalar(self, headers: Headers, name: str) -> NDArray[Any] | None:
+        """The scalar in force for a word in each header, or None if the word has none."""
+        standard = None if name == "receiver" else standard_word(name)
+        if standard is None or standard not in _SCALAR_OF:
+            return None
+        word = _SCALAR_OF[standard]
+        is_position = word == STANDARD["coordinate_scalar"]
+        if is_position and self.coordinate_scalar is not None:
+            return np.array(self.coordinate_scalar)
+        unassigned = self.junk or (self.su and word.byte > SHARED_BYTES)
+        if standard in TIME_WORDS:
+            unassigned |= self.word(name) != standard or not self.time_scalars
+        scalar = word.read(headers, self.byte_order) * (not unassigned)
+        return scalar if is_position and self.odd_scalars else scalar * is_usual_scalar(scalar)
 
 
 def standard_word(name: str) -> Word:
@@ -227,40 +299,21 @@ def header_word(header: Headers, name: str, file_headers: Mapping[str, Any]) -> 
     Coordinates, elevations and depths come as floats in the survey's unit, times as floats in
     milliseconds, and other words as int64. Padding gives 0.
 
-    This is what the header says. `Block.offset`, `keys` and `extra` hold what is true.
+    This is what the header says. `Block.column` gives what is true.
     """
-    word, scalar = _word_and_scalar(header, name, file_headers)
-    values = word.read(header, file_headers.get("byte_order", "big"))
-    return values if scalar is None else scaled(values, scalar)
+    return replace(Dialect.of(file_headers), junk=False).value(header, name)
 
 
 def with_header_word(
     header: Headers, name: str, values: ArrayLike, file_headers: Mapping[str, Any]
 ) -> Headers:
     """A copy of the headers with one word set, as near as the scalar that is there allows."""
-    word, scalar = _word_and_scalar(header, name, file_headers)
+    dialect = Dialect.of(file_headers)
+    scalar = dialect.scalar(header, name)
     stored = np.asarray(values) if scalar is None else unscaled(np.asarray(values), scalar)
     changed = header.copy()
-    word.write(changed, file_headers.get("byte_order", "big"), stored, name)
+    dialect.word(name).write(changed, dialect.byte_order, stored, name)
     return changed
-
-
-def _word_and_scalar(
-    header: Headers, name: str, file_headers: Mapping[str, Any]
-) -> tuple[Word, NDArray[Any] | None]:
-    moved = moved_words(file_headers)
-    if name == "receiver" and name in moved:
-        return moved[name], None
-    standard = standard_word(name)
-    word, scalar_word = moved.get(our_name(name), standard), _SCALAR_OF.get(standard)
-    if scalar_word is None:
-        return word, None
-    # SU has no scalars after byte 180, and revision 0 may hold anything there.
-    unassigned = file_headers.get("format") == "su" and scalar_word.byte > SHARED_BYTES
-    if standard in TIME_WORDS:
-        unassigned |= word != standard or not file_headers.get("time_scalars", True)
-    scalar = scalar_word.read(header, file_headers.get("byte_order", "big"))
-    return word, scalar * (is_usual_scalar(scalar) & (not unassigned))
 
 
 def build_headers(**values: ArrayLike) -> Headers:

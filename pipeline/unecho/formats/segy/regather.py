@@ -11,7 +11,7 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.survey import Survey
 from unecho.formats.segy.bins import Bins, Point, fit_bins
-from unecho.formats.segy.headers import ENDS, header_word, moved_words
+from unecho.formats.segy.headers import ENDS, Dialect, header_word
 from unecho.formats.segy.options import Binning
 from unecho.formats.segy.receivers import Receivers, find_receivers
 
@@ -98,7 +98,7 @@ def trace_keys(
                 f"are by {' and '.join(names)}. Give one size for cdp, and two for a 3-D grid."
             )
         return replace(rule, bins=bins, fitted=binning.origin is None)
-    if names == ("receiver",) and "receiver" not in moved_words(read):
+    if names == ("receiver",) and "receiver" not in Dialect.of(read).moved:
         elevation = sampled("receiver_elevation")
         found = find_receivers(survey.name, source, receiver, elevation, angles)
         return replace(rule, receivers=found)

@@ -10,6 +10,7 @@ import numpy as np
 from unecho.core.stream import Mapper, Stream
 from unecho.core.survey import Survey
 from unecho.formats.segy.check_survey import SurveyCheck
+from unecho.formats.segy.columns import decoded
 from unecho.formats.segy.findings import refuse_fatal, report
 from unecho.formats.segy.index import Manifest, finished_index, read_slices, write_index
 from unecho.formats.segy.options import SegyOptions
@@ -45,7 +46,7 @@ def open_segy(
         rewritten=frozenset(manifest.rewritten),
     )
     reader = SegyReader(index_folder, uuid.uuid4().hex)
-    return Stream(survey, reader, mapper, headers=replace(reader, samples=False))
+    return decoded(Stream(survey, reader, mapper, headers=replace(reader, samples=False)))
 
 
 def _build_index(

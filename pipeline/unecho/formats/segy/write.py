@@ -19,8 +19,8 @@ from unecho.formats.segy.headers import (
     POSITIONS,
     SEQUENCE_NUMBERS,
     STANDARD,
+    Dialect,
     header_units,
-    moved_words,
 )
 from unecho.formats.segy.history import processing_steps
 from unecho.formats.segy.options import ExportOptions
@@ -42,7 +42,7 @@ class SegySink:
         source = Geometry(
             read.get("byte_order", "big"),
             read.get("format") == "su",
-            moved_words(read),
+            Dialect.of(read).moved,
             junk=read.get("junk_headers", False),
             time_scalars=read.get("time_scalars", True),
             auxiliary=read.get("auxiliary", "drop"),

@@ -13,7 +13,7 @@ from unecho.core.block import Block
 from unecho.core.positions import Positions, by_chunk, positions_in, rectangles
 from unecho.core.readers import GatherReader
 from unecho.core.stream import Result, Sink, Stream
-from unecho.core.survey import HEADER_BYTES, Survey, TimeAxis
+from unecho.core.survey import HEADER_BYTES, Decoder, Survey, TimeAxis
 from unecho.core.tally import Tally
 from unecho.core.tiling import Tiling
 from unecho.formats.sorting.block_files import BlockFiles, read_records, record_type, with_checksums
@@ -30,7 +30,15 @@ class GatherStore:
 
     def open(self, folder: str, stream: Stream, tiling: Tiling) -> Stream:
         survey = stream.survey
-        read = _Reader(survey.shape, folder, tiling, _record_type(survey), survey.grid, survey.time)
+        read = _Reader(
+            survey.shape,
+            folder,
+            tiling,
+            _record_type(survey),
+            survey.grid,
+            survey.time,
+            survey.decode,
+        )
         return replace(stream, read=read, chunk=None)
 
     def unstored(self, stream: Stream) -> Stream:
@@ -63,6 +71,7 @@ class _Reader(GatherReader):
     record: np.dtype[Any]
     grid: Mapping[str, NDArray[np.int64]]
     time: TimeAxis
+    decode: Decoder | None
 
     def fetch(self, positions: Positions, tally: Tally) -> Result:
         with tally.timing("read"):
@@ -75,7 +84,7 @@ class _Reader(GatherReader):
         offset, amplitude, header, live = (arrays.pop(name) for name in _OWN_ARRAYS)
         places = np.unravel_index(positions, self.shape)
         keys = {n: labels[at] for (n, labels), at in zip(self.grid.items(), places, strict=True)}
-        return Result(Block(amplitude, offset, live, header, keys, self.time, arrays))
+        return Result(Block(amplitude, offset, live, header, keys, self.time, arrays, self.decode))
 
     def _records(self, positions: Positions) -> list[NDArray[Any]]:
         """Those of some gathers in one block."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stream
-from unecho.core.survey import HEADER_BYTES, Survey, TimeAxis, Variable
+from unecho.core.survey import HEADER_BYTES, Decoder, Survey, TimeAxis, Variable
 from unecho.formats.segy import Binning, trace_keys
 from unecho.formats.segy.headers import ENDS, header_word
 from unecho.formats.segy.regather import TraceKeys
@@ -53,6 +53,7 @@ class Regathering:
     extra: Mapping[str, Variable]
     """The extras of the new gathers. One that has no `trace` dimension is its traces' mean."""
     origins: Mapping[str, ValuePlace]
+    decode: Decoder | None
     drop_keyless: bool
     """Whether to leave out dead traces whose keys are all zero, which belong to no gather."""
     plane: NDArray[np.float64] | None = None
@@ -81,7 +82,7 @@ class Regathering:
         for name, variable in extra.items():
             fields.append((name, variable.dtype, tuple(survey.sizes[d] for d in variable.dims[1:])))
         record = record_type(fields)
-        made = cls(rule, survey.time, record, extra, origins, drop_keyless=False)
+        made = cls(rule, survey.time, record, extra, origins, survey.decode, drop_keyless=False)
         keys = np.concatenate([made.keys(block)[block.live.ravel()] for block in sample])
         from_words = not (rule.bins or rule.receivers)
         plane = made._fit_plane(sample) if len(rule.names) == 2 and "cdp_x" in extra else None
@@ -200,7 +201,7 @@ class Regathering:
         if len(keys) == 2 and "cdp_x" in extra:
             numbers = [found[i] for found, i in zip(grid.keys, at, strict=True)]
             extra |= self._bin_centres(numbers, extra, present[:, 0])
-        return Block(amplitude, offset, live, header, keys, self.time, extra)
+        return Block(amplitude, offset, live, header, keys, self.time, extra, self.decode)
 
     def _bin_centres(
         self, keys: Sequence[Keys], means: Mapping[str, NDArray[Any]], filled: NDArray[np.bool_]

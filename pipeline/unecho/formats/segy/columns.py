@@ -1,0 +1,109 @@
+"""The trace table's columns from trace header bytes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from unecho.core.block import Block
+from unecho.core.stream import Reader, Stream
+from unecho.core.survey import Decoder, Region
+from unecho.core.tiling import tiling_to_read
+from unecho.formats.segy.headers import Dialect, Headers
+from unecho.geometry.acquisition import Acquisition, WorkedOut
+from unecho.geometry.columns import CENTRE, COLUMNS, DEPTHS, ENDS, ORIGIN, Values
+
+WORD_OF = {"record": "shot", "shot_point": "source_point", "source_water_depth": "water_depth"}
+"""The header word of each column whose name differs from it."""
+
+
+def header_column(dialect: Dialect, headers: Headers, name: str) -> Values:
+    """A column that the standard words hold, with NaN where they are empty.
+
+    Record, channel and bin numbers may count from 0, so a 0 in those stays.
+    """
+
+    def word(name: str) -> Values:
+        return dialect.value(headers, WORD_OF.get(name, name)).astype(float)
+
+    if name == "time_of_day":
+        seconds = 3600 * word("hour") + 60 * word("minute") + word("second")
+        return np.where((seconds > 0) | (word("day_of_year") > 0), seconds, np.nan)
+    if name == "receiver_depth":
+        return np.where((depth := -word("receiver_elevation")) > 0, depth, np.nan)
+    values = word(name)
+    for group in ENDS, CENTRE:
+        if name in group:
+            return np.where(np.any([word(other) for other in group], axis=0), values, np.nan)
+    if name in (*DEPTHS, "shot_point", "day_of_year"):
+        return np.where(values != 0, values, np.nan)
+    return values
+
+
+def midpoint_depth(at_source: Values, at_receiver: Values) -> Values:
+    """The mean of two water depths, or the one that is known."""
+    mean = (at_source + at_receiver) / 2
+    return np.where(np.isnan(mean), np.fmax(at_source, at_receiver), mean)
+
+
+@dataclass(frozen=True)
+class HeaderColumns:
+    """A `Decoder` of the columns that a block holds only in its header bytes."""
+
+    dialect: Dialect
+    acquisition: Acquisition
+
+    @classmethod
+    def of(cls, file_headers: Mapping[str, Any]) -> "HeaderColumns":
+        return cls(Dialect.of(file_headers), Acquisition(**file_headers.get("acquisition", {})))
+
+    def __call__(self, block: Block, name: str) -> Values:
+        factor = self.acquisition.line_factor
+        if name in ORIGIN:
+            return np.full(block.offset.shape, 1 if self.acquisition.count(name) == 1 else np.nan)
+        if name == "shot":
+            return block.column("record") + (factor and factor * block.column("line"))
+        if name == "record" and "shot" in block.keys:
+            return block.column("shot") - (factor and factor * block.column("line"))
+        if name == "water_depth":
+            return self._water_depth(block)
+        if name not in COLUMNS and name not in self.dialect.moved:
+            raise KeyError(f"there is no column named {name!r}")
+        return header_column(self.dialect, block.header, name)
+
+    def _water_depth(self, block: Block) -> Values:
+        """Each trace's own, unless its gather has been given a depth that disagrees."""
+        depth = block.column("source_water_depth")
+        if "water_depth" not in self.dialect.moved:
+            depth = midpoint_depth(depth, block.column("receiver_water_depth"))
+        if "water_depth" not in block.extra:
+            return depth
+        mean = block.extra["water_depth"][:, None]
+        below, above = ((side * (depth - mean) >= 0).any(axis=1, keepdims=True) for side in (-1, 1))
+        return np.where(below & above & np.isfinite(depth), depth, mean)
+
+
+def decoded(stream: Stream) -> Stream:
+    """A source whose blocks give every column, from one whose blocks have only header bytes."""
+    survey = stream.survey
+    decode: Decoder = HeaderColumns.of(survey.file_headers)
+    if "acquisition" not in survey.file_headers and not survey.stacked:
+        headers = _Decoding(stream.headers or stream.read, decode)
+        tiling = tiling_to_read(survey, stream.chunk)
+        decode = WorkedOut(decode, headers, tiling, in_order="shot" in survey.grid)
+    return replace(
+        stream,
+        survey=replace(survey, decode=decode),
+        read=_Decoding(stream.read, decode),
+        headers=stream.headers and _Decoding(stream.headers, decode),
+    )
+
+
+@dataclass(frozen=True)
+class _Decoding:
+    read: Reader
+    decode: Decoder
+
+    def __call__(self, region: Region) -> Block:
+        return replace(self.read(region), decode=self.decode)

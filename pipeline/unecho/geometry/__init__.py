@@ -1,0 +1,6 @@
+"""Where each trace was recorded: the trace table, its columns, lines, cables and bins."""
+
+from unecho.geometry.acquisition import Acquisition, acquisition_of
+from unecho.geometry.columns import COLUMNS, with_columns
+
+__all__ = ["COLUMNS", "Acquisition", "acquisition_of", "with_columns"]

@@ -1,0 +1,74 @@
+"""The named columns of the trace table, which `Block.column` gives for a block's traces."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unecho.core.survey import Survey, Variable
+
+Values = NDArray[np.float64]
+Columns = Mapping[str, NDArray[Any]]
+"""One value for each of some traces, under each column's name."""
+
+ENDS = ("source_x", "source_y", "receiver_x", "receiver_y")
+CENTRE = ("cdp_x", "cdp_y")
+POSITIONS = (*ENDS, *CENTRE)
+DEPTHS = (
+    "source_depth", "receiver_depth", "receiver_elevation",
+    "water_depth", "source_water_depth", "receiver_water_depth",
+)  # fmt: skip
+TIMES = ("source_static", "receiver_static", "total_static", "mute_start", "mute_end")
+ORIGIN = ("line", "cable", "gun")
+"""The columns that no standard header word holds."""
+NUMBERS = (*ORIGIN, "record", "shot", "shot_point", "channel", "cdp", "inline", "crossline")
+
+COLUMNS: dict[str, str | None] = {
+    **dict.fromkeys(NUMBERS),
+    **dict.fromkeys(("offset", *POSITIONS, *DEPTHS), "length"),
+    **dict.fromkeys(TIMES, "ms"),
+    "time_of_day": "s",
+    "day_of_year": None,
+}
+"""Each column's unit. A length is in the survey's unit."""
+
+
+def column_variable(name: str, unit: str | None, *, stacked: bool = False) -> Variable:
+    """How a column is held among a survey's extras. `unit` is the survey's unit of distance."""
+    units = unit if COLUMNS[name] == "length" else COLUMNS[name]
+    return Variable(() if stacked else ("trace",), units)
+
+
+def with_columns(survey: Survey, *names: str) -> Survey:
+    """The survey after a step that sets these columns with `Block.with_columns`."""
+    added = {name: column_variable(name, survey.unit, stacked=survey.stacked) for name in names}
+    return replace(survey, extra={**survey.extra, **added}, rewritten=survey.rewritten | {*names})
+
+
+def position(columns: Columns, end: str) -> NDArray[np.complex128]:
+    """x + iy of the "source", the "receiver" or the "cdp"."""
+    return np.asarray(columns[f"{end}_x"] + 1j * columns[f"{end}_y"], complex)
+
+
+def gather_mean(values: Values, counted: NDArray[np.bool_]) -> Values:
+    """The mean of each row, exactly its value where all are equal, and NaN where none count."""
+    counted = counted & np.isfinite(values)
+    first = values[np.arange(len(values)), counted.argmax(axis=1)]
+    with np.errstate(invalid="ignore"):
+        spread = np.where(counted, values - first[:, None], 0).sum(axis=1)
+        return np.asarray(first + spread / counted.sum(axis=1))
+
+
+def hashed(*columns: Any) -> NDArray[np.uint64]:
+    """A 64-bit hash of each row of some columns of numbers, by the SplitMix64 mixer."""
+    state = np.zeros(np.broadcast_shapes(*map(np.shape, columns), (1,)), np.uint64)
+    for column in map(np.asarray, columns):
+        if column.dtype != np.uint64:  # Adding 0 turns -0 into 0.
+            column = np.asarray(np.nan_to_num(column.astype(float)) + 0.0).view(np.uint64)
+        state = (state ^ column) + np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+            state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
+        state ^= state >> np.uint64(31)
+    return state
