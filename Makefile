@@ -24,12 +24,12 @@ test-viewer: $(VENV)/.browser
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python build_stub.py
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.base
 	$(BIN)/unecho schema --markdown > docs/reference.md
-	$(BIN)/python -m unecho.accessor.stub
 
 benchmark: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+from contextlib import ExitStack
+from unittest.mock import Mock
 
 import dask
 import numpy as np
@@ -12,8 +14,10 @@ from matplotlib.figure import Figure
 
 import unecho
 from tests.lines import FIELD
-from unecho.accessor import backend_arrays, stub
+from unecho.accessor import backend_arrays, step_warnings
 from unecho.accessor.backend import Backend
+from unecho.core.stream import Note, Result, Stage
+from unecho.methods import all_steps
 
 
 @pytest.fixture(scope="module")
@@ -194,5 +198,25 @@ def test_a_run_uses_the_callers_client_and_leaves_it_open(placed_line, line, tmp
         unecho.run(flow, cluster=client)
 
 
-def test_the_stub_for_editors_is_current():
-    assert stub.PATH.read_text() == stub.stub_text(), "run: python -m unecho.accessor.stub"
+@pytest.mark.parametrize("workers", [False, True])
+def test_a_step_warns_once_for_all_its_blocks(line, workers, monkeypatch):
+    import distributed
+
+    def doubting(self, stream):
+        def apply(block):
+            return Result(block, notes=[Note(0, "Look at this.", warning=True)])
+
+        return Stage(stream.survey, apply)
+
+    monkeypatch.setattr(all_steps()["bandpass"], "prepare", doubting)
+    with ExitStack() as stack:
+        if workers:  # Each task acts as a new process would.
+            monkeypatch.setattr(step_warnings, "_given", Mock(__contains__=lambda *_: False))
+            options = {"processes": False, "dashboard_address": None, "threads_per_worker": 1}
+            stack.enter_context(distributed.Client(n_workers=1, protocol="inproc://", **options))
+        monkeypatch.setattr(distributed, "warn", warn := Mock())
+        for _ in range(2):
+            result = line.chunk(cdp=2).unecho.bandpass([3, 7, 70, 90]).compute()
+    assert result.sizes["cdp"] > 4
+    assert warn.call_count == 2
+    assert "bandpass: Look at this. Found in CDP" in warn.call_args[0][0]

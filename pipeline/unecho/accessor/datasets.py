@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,9 +52,14 @@ def _left_in_file(dataset: xr.Dataset, gather: list[str]) -> xr.Dataset:
     amplitude = dataset.variables["amplitude"]
     if amplitude.chunks is not None or amplitude._in_memory or not (gather and amplitude.size):
         return dataset
-    shape = tuple(dataset.sizes[dim] for dim in gather)
-    block = Tiling.of(shape, BLOCK_BYTES * math.prod(shape) // amplitude.nbytes).block
-    return dataset.chunk(dict(zip(gather, block, strict=True)), token=uuid.uuid4().hex)
+    return dataset.chunk(gather_chunks(amplitude, gather), token=uuid.uuid4().hex)
+
+
+def gather_chunks(variable: xr.Variable, gather: Sequence[Hashable]) -> dict[Hashable, int]:
+    """Return the chunk sizes that divide an array into blocks of whole gathers."""
+    shape = tuple(variable.sizes[dim] for dim in gather)
+    block = Tiling.of(shape, BLOCK_BYTES * math.prod(shape) // variable.nbytes).block
+    return dict(zip(gather, block, strict=True))
 
 
 def check_labels(dataset: xr.Dataset, labels: Mapping[str, int]) -> None:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from unecho.accessor.attributes import standard_attributes
+from unecho.accessor.datasets import gather_chunks
 from unecho.accessor.foreign_blocks import ForeignBlocks
 from unecho.accessor.foreign_names import standard_name
 from unecho.accessor.foreign_units import (
@@ -24,7 +25,7 @@ from unecho.accessor.lazy import block_chunks, dataset_from_arrays
 from unecho.accessor.typed import Dataset
 from unecho.core.errors import InputError, warn
 from unecho.core.survey import Survey, Variable
-from unecho.core.tiling import BLOCK_BYTES, Tiling
+from unecho.core.tiling import BLOCK_BYTES
 from unecho.formats.segy.headers import ENDS, POSITIONS, SEQUENCE_NUMBERS, STANDARD, scaled
 
 _GATHERS = (("inline", "crossline"), ("cdp",), ("shot",), ("receiver",))
@@ -286,9 +287,7 @@ def _chunked(variable: xr.Variable, gather: Sequence[Hashable]) -> xr.Variable:
     is_samples = any(standard_name(dim) in ("time", "depth") for dim in variable.dims)
     if variable.chunks is not None or not (is_samples or variable.nbytes > BLOCK_BYTES):
         return variable
-    shape = tuple(variable.sizes[dim] for dim in own)
-    block = Tiling.of(shape, BLOCK_BYTES * int(np.prod(shape)) // variable.nbytes).block
-    return variable.chunk(dict(zip(own, block, strict=True)))
+    return variable.chunk(gather_chunks(variable, own))
 
 
 def _for_each_trace(

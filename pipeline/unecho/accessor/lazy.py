@@ -3,7 +3,6 @@
 import itertools
 import math
 import operator
-import sys
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,8 +18,8 @@ from numpy.typing import NDArray
 from unecho.accessor.attributes import standard_attributes
 from unecho.accessor.direct_reading import remember_stream
 from unecho.accessor.masks import CHECKED_SAMPLES, live_and_fold, without_masked_traces
+from unecho.accessor.step_warnings import warn_once
 from unecho.core.block import Block, concatenate
-from unecho.core.errors import UnechoWarning, warn
 from unecho.core.operation import Operation
 from unecho.core.positions import Positions, positions_in
 from unecho.core.stream import Stage, Stream
@@ -31,6 +30,7 @@ from unecho.formats.cube import schema
 
 Chunks = tuple[tuple[int, ...], ...]
 MakeBlock = Callable[[Region, Mapping[str, NDArray[Any]]], Block]
+WriteBlock = Callable[[int, Block], None]
 Piece = tuple[tuple[int, ...], Block, Tally]
 """What one task makes: the shape of its region, the block, and what the step found in it."""
 
@@ -56,7 +56,7 @@ def dataset_from_arrays(
 
 def apply_stage(dataset: xr.Dataset, stream: Stream, stage: Stage) -> xr.Dataset:
     """A stage mapped over the blocks of a Dataset in standard form, whose stream is given."""
-    survey, name = stream.survey, stage.name
+    survey, name, token = stream.survey, stage.name, _unique(stage.name)
     arrays, gather = _inputs(dataset, survey)
     operation = replace(stream.operation(stage), depth=0, fetch=None)
     chunks = block_chunks(arrays["amplitude"], survey, stage.survey)
@@ -65,9 +65,9 @@ def apply_stage(dataset: xr.Dataset, stream: Stream, stage: Stage) -> xr.Dataset
         size = (
             1 if stage.gathers_read else max(stage.block_gathers, int(math.prod(given.chunksize)))
         )
-        pieces = _pieces_with_inputs(operation, given, Tiling.of(stage.survey.shape, size))
+        pieces = _pieces_with_inputs(operation, token, given, Tiling.of(stage.survey.shape, size))
     else:
-        pieces = _map_pieces(name, partial(_apply, gather, operation), chunks, arrays)
+        pieces = _map_pieces(name, partial(_apply, gather, operation, token), chunks, arrays)
     before, after = schema.variables(survey), schema.variables(stage.survey)
     held = dict(dataset.variables) | live_and_fold(dataset)
     kept: dict[str, xr.Variable] = {
@@ -95,13 +95,11 @@ def findings_of(dataset: xr.Dataset) -> dict[str, Any]:
     return findings_json(whole, {depth: name for depth, (name, _) in enumerate(steps)})
 
 
-def for_each_block(
-    dataset: xr.Dataset, survey: Survey, tiling: Tiling, act: Callable[[Region, Block], None]
-) -> None:
-    """Compute a Dataset in standard form, and act on each block where it is made."""
+def write_blocks(dataset: xr.Dataset, survey: Survey, tiling: Tiling, write: WriteBlock) -> None:
+    """Compute a Dataset in standard form, and write each numbered block where it is made."""
     arrays, gather = _inputs(dataset, survey)
     chunks = da.core.normalize_chunks(tiling.block, survey.shape)
-    pieces = _map_pieces("write", partial(_act, gather, act), chunks, arrays)
+    pieces = _map_pieces("write", partial(_write, gather, tiling, write), chunks, arrays)
     dask.compute(*pieces.to_delayed().ravel())
 
 
@@ -151,7 +149,9 @@ def _call(function: Callable[..., Any], names: Sequence[str], *parts: NDArray[An
     return function(region, **dict(zip(names, parts[rank:], strict=True)))
 
 
-def _pieces_with_inputs(operation: Operation, given: da.Array, tiling: Tiling) -> da.Array:
+def _pieces_with_inputs(
+    operation: Operation, token: str, given: da.Array, tiling: Tiling
+) -> da.Array:
     """Hand each task the blocks that it takes gathers from, which Dask makes once for all."""
     shape, blocks = operation.mapping.shape, given.to_delayed(optimize_graph=False)
     edges = [np.cumsum([0, *sizes]) for sizes in given.chunks]
@@ -165,14 +165,14 @@ def _pieces_with_inputs(operation: Operation, given: da.Array, tiling: Tiling) -
             tuple(slice(int(at[i]), int(at[i + 1])) for at, i in zip(edges, index, strict=True))
             for index in places
         ]
-        task = dask.delayed(partial(_apply_among, operation, region, regions))
+        task = dask.delayed(partial(_apply_among, operation, token, region, regions))
         piece = task(*(blocks[i] for i in places), dask_key_name=_unique(operation.name))
         pieces[place] = da.from_delayed(piece, _shape(region), meta=meta)
     return da.block(pieces.tolist())
 
 
 def _apply_among(
-    operation: Operation, region: Region, regions: Sequence[Region], *pieces: Piece
+    operation: Operation, token: str, region: Region, regions: Sequence[Region], *pieces: Piece
 ) -> Piece:
     held = [positions_in(one, operation.mapping.shape) for one in regions]
 
@@ -183,7 +183,7 @@ def _apply_among(
         return concatenate([block.take(mask) for mask, _, block in found]).take(order)
 
     own = operation.mapping.own(positions_in(region, operation.shape))
-    return _run(replace(operation, fetch=fetch), region, fetch(own))
+    return _run(replace(operation, fetch=fetch), token, region, fetch(own))
 
 
 def _unique(name: str) -> str:
@@ -216,32 +216,22 @@ def _assemble(gather: MakeBlock, region: Region, /, **arrays: NDArray[Any]) -> P
 
 
 def _apply(
-    gather: _Gather, operation: Operation, region: Region, /, **arrays: NDArray[Any]
+    gather: _Gather, operation: Operation, token: str, region: Region, /, **arrays: NDArray[Any]
 ) -> Piece:
-    return _run(operation, region, gather(region, arrays))
+    return _run(operation, token, region, gather(region, arrays))
 
 
-def _run(operation: Operation, region: Region, block: Block) -> Piece:
+def _run(operation: Operation, token: str, region: Region, block: Block) -> Piece:
     tally = Tally()
     result = operation(block, positions_in(region, operation.shape), tally)
-    for (_, message), summary in tally.notes.items():
-        if summary.warning:
-            _warn(summary.sentence(operation.name, message))
+    warn_once(tally, operation.name, token)
     return _shape(region), result.block, tally
 
 
-def _warn(message: str) -> None:
-    """On a Dask worker, the warning is also sent to the user's process."""
-    if distributed := sys.modules.get("distributed"):
-        distributed.warn(message, UnechoWarning)
-    else:
-        warn(message)
-
-
-def _act(
-    gather: _Gather, act: Callable[[Region, Block], None], region: Region, /, **arrays: NDArray[Any]
+def _write(
+    gather: _Gather, tiling: Tiling, write: WriteBlock, region: Region, /, **arrays: NDArray[Any]
 ) -> None:
-    act(region, gather(region, arrays))
+    write(tiling.number_at(region), gather(region, arrays))
 
 
 def _part(name: str, inner: tuple[int, ...], dtype: str, piece: Piece) -> NDArray[Any]:

@@ -15,7 +15,6 @@ from unecho.accessor.direct_reading import one_gather, remember_stream
 from unecho.accessor.header_words import header_of
 from unecho.accessor.lazy import STEPS_RUN, apply_stage, findings_of
 from unecho.accessor.sorting import sorted_dataset
-from unecho.accessor.typed import Dataset
 from unecho.accessor.writing import write_dataset
 from unecho.core.errors import InputError
 from unecho.core.inputs import GatherMap
@@ -29,12 +28,23 @@ from unecho.runner.workflow import Write
 
 if TYPE_CHECKING:
     from unecho.accessor.plot import Plot
-    from unecho.accessor.step_methods import StepMethods
+    from unecho.accessor.step_methods import StepMethods  # build_stub.py writes it.
+
+    class Dataset(xr.Dataset):
+        """Type checkers know of no accessor, so to them this is a subclass that has ours."""
+
+        __slots__ = ()
+
+        @property
+        def unecho(self) -> "Accessor": ...
+
+    class _Steps(StepMethods[Dataset]): ...
+
 else:
-    StepMethods = object  # Only a stub. The methods are made at the end of this file.
+    Dataset, _Steps = xr.Dataset, object  # The methods are made at the end of this file.
 
 
-class Accessor(StepMethods):
+class Accessor(_Steps):
     """Each step of a workflow as a lazy method, with the same parameters.
 
     A method returns a new Dataset. It reads gathers only to choose parameters that were left open.
@@ -152,14 +162,14 @@ def _method(kind: type[Step]) -> Callable[..., xr.Dataset]:
         plain = {name: _plain(value) for name, value in given.items() if name != "self"}
         return self._apply(Document(plain, kind.name).validate(kind))
 
-    signature = step_signature(kind)
+    signature = _signature(kind)
     method.__name__ = method.__qualname__ = kind.name
-    method.__doc__ = step_docstring(kind)
+    method.__doc__ = _docstring(kind)
     method.__signature__ = signature  # type: ignore[attr-defined]
     return method
 
 
-def step_docstring(kind: type[Step]) -> str:
+def _docstring(kind: type[Step]) -> str:
     fields = [
         f"{name}\n{textwrap.indent(field.description or '', '    ')}"
         for name, field in kind.model_fields.items()
@@ -167,7 +177,7 @@ def step_docstring(kind: type[Step]) -> str:
     return "\n\n".join([inspect.getdoc(kind) or "", *fields])
 
 
-def step_signature(kind: type[Step]) -> inspect.Signature:
+def _signature(kind: type[Step]) -> inspect.Signature:
     """Only a step's one required parameter may go unnamed, so that the others are free to move."""
     required = [name for name, field in kind.model_fields.items() if field.is_required()]
     passing = Parameter.POSITIONAL_OR_KEYWORD if len(required) == 1 else Parameter.KEYWORD_ONLY

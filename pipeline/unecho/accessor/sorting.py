@@ -1,16 +1,12 @@
 """`dataset.unecho.sort`, through the scratch store that a workflow uses."""
 
 import shutil
-from collections.abc import Callable
-from functools import partial
 
 import xarray as xr
 
-from unecho.accessor.lazy import dataset_of, for_each_block
-from unecho.core.block import Block
+from unecho.accessor.lazy import dataset_of, write_blocks
 from unecho.core.stream import Stage, Stream
-from unecho.core.survey import Region
-from unecho.core.tiling import Tiling, tiling_to_read
+from unecho.core.tiling import tiling_to_read
 from unecho.formats.storage import temporary_folder
 
 
@@ -27,14 +23,8 @@ def sorted_dataset(dataset: xr.Dataset, stream: Stream, stage: Stage) -> xr.Data
     tiling = tiling_to_read(survey, chunk)
     write = stage.sort.sink(survey, tiling).writer(folder)
     try:
-        for_each_block(dataset, survey, tiling, partial(_write, tiling, write))
+        write_blocks(dataset, survey, tiling, write)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
     return dataset_of(stream.regathered(stage, stage.sort.open(folder, stream, tiling)))
-
-
-def _write(
-    tiling: Tiling, write: Callable[[int, Block], None], region: Region, block: Block
-) -> None:
-    write(tiling.number_at(region), block)

@@ -1,21 +1,8 @@
-"""The type of the Datasets that unecho returns.
-
-xarray adds accessors while a program runs, so editors and type checkers know nothing of
-`xarray.Dataset.unecho`. To them, this is a subclass that has it. To Python it is `xarray.Dataset`.
-"""
+"""`unecho.Dataset`, which annotations can name without loading the steps."""
 
 from typing import TYPE_CHECKING
 
-import xarray as xr
-
 if TYPE_CHECKING:
-    from unecho.accessor.methods import Accessor
-
-    class Dataset(xr.Dataset):
-        __slots__ = ()
-
-        @property
-        def unecho(self) -> Accessor: ...
-
+    from unecho.accessor.methods import Dataset as Dataset
 else:
-    Dataset = xr.Dataset
+    from xarray import Dataset as Dataset

@@ -4,9 +4,7 @@ import io
 import os
 import pickle
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -15,11 +13,10 @@ import numpy as np
 import xarray as xr
 
 from unecho.accessor.datasets import standard_form, stream_of, with_exact_counts
-from unecho.accessor.lazy import block_chunks, for_each_block
-from unecho.core.block import Block
+from unecho.accessor.lazy import block_chunks, write_blocks
 from unecho.core.errors import InputError
 from unecho.core.options import is_url
-from unecho.core.survey import Region, Survey
+from unecho.core.survey import Survey
 from unecho.core.tiling import Tiling
 from unecho.formats.segy import ExportOptions
 from unecho.formats.segy.index import read_manifest
@@ -49,7 +46,7 @@ def write_dataset(
     sink, target = make_sink(path, survey, tiling, options), Target(path, uuid.uuid4().hex)
     with holding([target], force=overwrite):
         staged = target.start(target.fingerprint, tiling.block, sink)
-        for_each_block(dataset, survey, tiling, partial(_write, tiling, sink.writer(staged.data)))
+        write_blocks(dataset, survey, tiling, sink.writer(staged.data))
         publish([Staged(target, staged, sink)])
 
 
@@ -79,9 +76,3 @@ def _tiling(dataset: xr.Dataset, survey: Survey) -> Tiling:
     chunks = block_chunks(da.asarray(dataset.variables["amplitude"].data), survey)
     own = Tiling(survey.shape, tuple(max(sizes) for sizes in chunks))
     return own if own.keeps_order else Tiling.of(survey.shape, own.block[0] * own.block[1])
-
-
-def _write(
-    tiling: Tiling, write: Callable[[int, Block], None], region: Region, block: Block
-) -> None:
-    write(tiling.number_at(region), block)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from unecho.cli import demo, files, report, run, start, synth, velocity, verify, view
+from unecho.cli import demo, files, report, run, start, steps, synth, velocity, verify, view
 from unecho.cli.common import log_to_stderr, stop_on_signals
 from unecho.cli.plain_help import use_plain_help
 from unecho.core.errors import UnechoError
@@ -27,6 +27,7 @@ for command in (
     start.examples,
     start.init,
     run.run,
+    steps.steps,
     run.schema,
     files.info,
     files.ingest,
