@@ -7,7 +7,9 @@ import typer
 
 def synth(
     recipe: Annotated[str, typer.Argument(metavar="MODEL.yaml")],
-    output: Annotated[str, typer.Argument(metavar="OUT.sgy")],
+    output: Annotated[
+        str, typer.Argument(metavar="OUT.sgy", help="A folder, for a recipe with `boat`.")
+    ],
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Override a recipe key. May be repeated."),

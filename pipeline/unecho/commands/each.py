@@ -16,7 +16,7 @@ from unecho.core.errors import InputError, LockedError, UnechoError
 from unecho.core.options import is_url, resolve_path
 from unecho.core.wording import counted
 from unecho.formats.document import Document
-from unecho.formats.source import find_files
+from unecho.formats.paths import find_files
 from unecho.formats.storage import filesystem
 from unecho.runner.clusters import ClusterOptions
 from unecho.runner.clusters.session import Session, open_session

@@ -3,11 +3,13 @@
 import logging
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 
 from unecho.core.errors import InputError, UnechoError
 from unecho.core.options import resolve_path
+from unecho.core.survey import HEADER_BYTES
 from unecho.core.threads import in_threads
 from unecho.core.tiling import Tiling
 from unecho.core.version import __version__
@@ -20,10 +22,14 @@ from unecho.runner.outputs.publishing import Staged, holding, publish, publish_b
 from unecho.runner.outputs.staging import Target
 from unecho.runner.progress import track
 from unecho.synthetic import Model, Recipe
-from unecho.synthetic.export import file_blocks, file_survey, true_picks
+from unecho.synthetic.boat import observers_log, p190, sail_lines
+from unecho.synthetic.export import Reel, file_blocks, file_survey, true_picks
 from unecho.synthetic.model import Part
 
 BLOCK_BYTES = 24_000_000
+
+Files = tuple[list[tuple[Reel, dict[str, str]]], dict[str, Callable[[], str]]]
+"""Each reel with the path of each part, and what makes the text of each other file."""
 
 log = logging.getLogger(__name__)
 
@@ -36,35 +42,64 @@ def synthesise(
     primaries: bool = True,
     force: bool = False,
 ) -> None:
-    """Write NAME.sgy, NAME_primaries.sgy and NAME_velocity.csv, unless they are up to date."""
+    """Write a survey, its primaries and its true velocities, unless they are up to date.
+
+    `path` is a SEG-Y or SU file, or a folder if the recipe has `boat`.
+    """
     recipe, path = document.validate(Recipe), resolve_path(path)
-    if output_format(path) != "traces":
-        raise InputError(f"{path}: synth writes SEG-Y or SU. Write a .sgy, and ingest that.")
-    stem, suffix = os.path.splitext(path)
+    with _naming(document.source):
+        model = Model(recipe)
+    reels, texts = (_boat_files if recipe.boat else _plain_files)(model, path)
     fingerprint = digest([__version__, recipe.model_dump(mode="json"), options.model_dump()])
-    files: dict[Part, Target] = {"data": Target(path, fingerprint)}
-    if primaries:
-        files["answer"] = Target(f"{stem}_primaries{suffix}", fingerprint)
-    velocity = Target(f"{stem}_velocity.csv", fingerprint)
-    targets = [*files.values(), velocity]
+    parts: list[Part] = ["data", "answer"] if primaries else ["data"]
+    files = [{p: Target(paths[p], fingerprint) for p in parts} for _, paths in reels]
+    others = [Target(name, fingerprint) for name in texts]
+    targets = [*(target for group in files for target in group.values()), *others]
     if not force and all(target.finished() for target in targets):
         log.info("%s is up to date", path)
         return
-    with _naming(document.source):
-        model = Model(recipe)
-    gather_bytes = file_survey(model, "data").gather_bytes
-    tiling = Tiling.of((len(model),), BLOCK_BYTES // gather_bytes)
-    sinks = {
-        part: SegySink(target.path, file_survey(model, part), tiling, options)
-        for part, target in files.items()
-    }
     with holding(targets, force):
-        _check_space(path, sum(sink.size for sink in sinks.values()))
-        _write(model, tiling, sinks, files)
-        picks = picks_csv(true_picks(model), state_unit=recipe.unit != "m")
-        publish_bytes(velocity, picks.encode())
+        traces = len(parts) * len(model) * model.layout.traces
+        _check_space(targets[0].path, traces * (HEADER_BYTES + 4 * model.time.count))
+        with track("Modelling", len(model)) as advance:
+            for (reel, _), group in zip(reels, files, strict=True):
+                _write(model, reel, group, options, advance)
+        for target in others:
+            publish_bytes(target, texts[target.path]().encode())
     for target in targets:
         log.info("Wrote %s", target.path)
+
+
+def _plain_files(model: Model, path: str) -> Files:
+    if output_format(path) != "traces":
+        raise InputError(f"{path}: synth writes SEG-Y or SU. Write a .sgy, and ingest that.")
+    stem, suffix = os.path.splitext(path)
+    reel = Reel.whole(model), {"data": path, "answer": f"{stem}_primaries{suffix}"}
+    return [reel], {f"{stem}_velocity.csv": partial(_velocities, model)}
+
+
+def _boat_files(model: Model, folder: str) -> Files:
+    boat = model.recipe.boat
+    assert boat is not None
+    if folder.lower().endswith((".sgy", ".segy", ".su", ".zarr")):
+        raise InputError(f"{folder}: a recipe with `boat` writes several files. Name a folder.")
+    lines = sail_lines(model, boat)
+    reels = [
+        (
+            Reel.of_line(line, boat),
+            {"data": f"{folder}/{line.name}.sgy", "answer": f"{folder}/primaries/{line.name}.sgy"},
+        )
+        for line in lines
+    ]
+    texts: dict[str, Callable[[], str]] = {f"{folder}/velocity.csv": partial(_velocities, model)}
+    if boat.headers == "bare":
+        texts |= {f"{folder}/{line.name}.p190": partial(p190, model, boat, line) for line in lines}
+        texts[f"{folder}/observer.csv"] = partial(observers_log, lines)
+    return reels, texts
+
+
+def _velocities(model: Model) -> str:
+    return picks_csv(true_picks(model), state_unit=model.recipe.unit != "m")
 
 
 @contextmanager
@@ -85,21 +120,26 @@ def _check_space(path: str, size: int) -> None:
 
 
 def _write(
-    model: Model, tiling: Tiling, sinks: Mapping[Part, SegySink], files: Mapping[Part, Target]
+    model: Model,
+    reel: Reel,
+    files: Mapping[Part, Target],
+    options: ExportOptions,
+    advance: Callable[[], None],
 ) -> None:
-    staged = {
-        part: target.start(target.fingerprint, tiling.block, sinks[part])
-        for part, target in files.items()
-    }
+    """Write the parts of one reel, which share their rays, and put them in place together."""
+    surveys = {part: file_survey(model, reel, part) for part in files}
+    tiling = Tiling.of(surveys["data"].shape, BLOCK_BYTES // surveys["data"].gather_bytes)
+    sinks = {part: SegySink(t.path, surveys[part], tiling, options) for part, t in files.items()}
+    staged = {part: t.start(t.fingerprint, tiling.block, sinks[part]) for part, t in files.items()}
     writers = [sinks[part].writer(staged[part].data) for part in files]
 
-    def make(number: int) -> None:
-        [records] = tiling.region(number)
-        blocks = file_blocks(model, range(records.start, records.stop), list(files))
+    def make(number: int) -> int:
+        blocks = file_blocks(model, reel, tiling.region(number)[0], list(files))
         for write, block in zip(writers, blocks, strict=True):
             write(number, block)
+        return len(blocks[0])
 
-    with track("Modelling", len(tiling)) as advance:
-        for _ in in_threads(make, range(len(tiling))):
+    for records in in_threads(make, range(len(tiling))):
+        for _ in range(records):
             advance()
     publish([Staged(target, staged[part], sinks[part]) for part, target in files.items()])

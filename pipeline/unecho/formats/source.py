@@ -1,7 +1,5 @@
 """The input of a workflow, whatever its format."""
 
-import glob
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -11,12 +9,13 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
-from unecho.core.options import is_url, resolve_path
 from unecho.core.positions import Positions
 from unecho.core.readers import GatherReader
 from unecho.core.stream import Mapper, Result, Stream
 from unecho.core.tally import Tally
 from unecho.formats.cube import is_cube, open_cube
+from unecho.formats.navigation.options import NavigationOptions
+from unecho.formats.paths import find_paths
 from unecho.formats.segy import SegyOptions, open_segy
 from unecho.formats.sorting import Regathering, TraceStore
 from unecho.formats.storage import filesystem, read_json
@@ -29,35 +28,15 @@ class InputOptions(SegyOptions):
     """SEG-Y or SU files, or one cube: a path, a pattern with `*`, or a list of them."""
     nan_samples: Literal["refuse", "zero"] = "refuse"
     """What becomes of NaN and infinite samples in live traces."""
+    navigation: NavigationOptions | None = None
+    """Positions to merge with the traces: P1/90, SPS or CSV files, or `{path: ..., log: ...}`."""
+    channels: tuple[int, int] | None = None
+    """The first and last seismic channel. The others are auxiliary, and are left out."""
 
     @field_validator("path", mode="before")
     @classmethod
     def _find(cls, given: Any, info: ValidationInfo) -> Any:
-        paths = given if isinstance(given, list | tuple) else [given]
-        if not all(isinstance(path, str) and path for path in paths):
-            raise ValueError("give a path, or a list of paths")
-        folder = (info.context or {}).get("folder", "")
-        found = (file for path in paths for file in find_files(path, folder))
-        return tuple(dict.fromkeys(found))
-
-
-def find_files(pattern: str, folder: str = "") -> list[str]:
-    """The file of that very name if there is one, or else the matches, in natural order."""
-    path = resolve_path(pattern, folder)
-    fs = filesystem(path)
-    if not glob.has_magic(pattern) or fs.exists(path):
-        return [path]
-    if is_url(path):
-        found = [fs.unstrip_protocol(match) for match in fs.glob(path)]
-    else:
-        matches = glob.glob(pattern, root_dir=folder or None, recursive=True)
-        found = [resolve_path(match, folder) for match in matches or glob.glob(path)]
-    return sorted(found, key=_natural) or [path]
-
-
-def _natural(path: str) -> list[Any]:
-    """Puts reel2 before reel10."""
-    return [(int(p), p) if i % 2 else p for i, p in enumerate(re.split(r"([0-9]+)", path))]
+        return find_paths(given, (info.context or {}).get("folder", ""))
 
 
 def check_input(options: InputOptions) -> None:

@@ -64,29 +64,33 @@ class SurveyGeometry:
         spread = self.spread
         shots = recipe.shots or Shots(offsets=spread.offsets)
         self.cables = shots.cable_spacing * (np.arange(shots.cables) - (shots.cables - 1) / 2)
+        self.guns = shots.cable_spacing * ((np.arange(shots.guns) + 0.5) / shots.guns - 0.5)
+        self.both_ways = shots.both_ways and spread.lines > 1
         self.feathering = np.radians(shots.feathering)
         self.records = spread.count * spread.lines
         self.traces = len(self.depths) if recipe.vsp else len(self.offsets) * shots.cables
-        self.three_d = spread.lines > 1 or shots.cables > 1
+        self.three_d = spread.lines > 1 or shots.cables > 1 or shots.guns > 1
 
         farthest = np.abs(self.offsets).max() + spread.jitter
         drift = farthest * np.sin(self.feathering)
-        self.reach = float(np.hypot(farthest, self.cables[-1] + drift))
+        self.reach = float(np.hypot(farthest, self.cables[-1] + self.guns[-1] + drift))
         """No offset is longer."""
         length = spread.spacing * (spread.count - 1)
-        behind = min(self.offsets.min(), self.offsets.min() * np.cos(self.feathering))
-        ends = np.array([behind - spread.jitter, self.offsets.max() + spread.jitter])
+        signed = np.r_[self.offsets, -self.offsets] if self.both_ways else self.offsets
+        behind = min(signed.min(), signed.min() * np.cos(self.feathering))
+        ahead = max(signed.max(), signed.max() * np.cos(self.feathering))
+        ends = np.array([behind - spread.jitter, ahead + spread.jitter])
         if recipe.shots:
             self.extent = min(ends[0], 0), length + max(ends[1], 0)
             steps = np.diff(np.unique(self.offsets))
             along = shots.bin_size or (np.median(steps) / 2 if len(steps) else spread.spacing)
-            self.bin_size = float(along), shots.cable_spacing / 2
+            self.bin_size = float(along), shots.cable_spacing / 2 / shots.guns
             self.line_spacing = spread.line_spacing or shots.cables * shots.cable_spacing / 2
             # Bin 1 is centred on a nominal midpoint, far enough back to hold every stray trace.
-            slack = np.array([self.offsets.min() - ends[0], drift]) / 2
-            nominal = np.array([self.offsets.min(), self.cables[0]]) / 2
+            slack = np.array([signed.min() - ends[0], drift]) / 2
+            nominal = np.array([signed.min(), self.cables[0] + self.guns[0]]) / 2
             self.origin = nominal - self.bin_size * np.floor(slack / self.bin_size + 0.5)
-            far = ends[1] / 2 + length, (self.cables[-1] + drift) / 2
+            far = ends[1] / 2 + length, (self.cables[-1] + self.guns[-1] + drift) / 2
         else:
             self.extent = -farthest / 2, length + farthest / 2
             self.line_spacing = spread.line_spacing or spread.spacing
@@ -104,7 +108,7 @@ class SurveyGeometry:
         if self.recipe.vsp:
             zero = np.zeros(self.traces)
             return Positions(zero - self.offsets[record], zero, zero, zero, self.depths)
-        line, station = divmod(record, self.spread.count)
+        line, station = record // self.spread.count, self.station(record)
         x = np.full(self.traces, station * self.spread.spacing)
         y = np.full(self.traces, line * self.line_spacing)
         along, zero = np.tile(self.offsets, len(self.cables)), np.zeros(self.traces)
@@ -115,7 +119,20 @@ class SurveyGeometry:
             return Positions(x - along / 2, y, x + along / 2, y, zero)
         angle = self.feathering * np.sin(self.phases[3] + 2.4 * line + station / 100)
         across = np.repeat(self.cables, len(self.offsets)) + along * np.sin(angle)
-        return Positions(x, y, x + along * np.cos(angle), y + across, zero)
+        way = self._way(record)
+        source_y = y + way * self.guns[self.gun(record)]
+        return Positions(x, source_y, x + way * along * np.cos(angle), y + way * across, zero)
+
+    def station(self, record: int) -> int:
+        """A record's place along its line, counted from 0 at x = 0."""
+        fired = record % self.spread.count
+        return fired if self._way(record) > 0 else self.spread.count - 1 - fired
+
+    def gun(self, record: int) -> int:
+        return record % self.spread.count % len(self.guns)
+
+    def _way(self, record: int) -> int:
+        return -1 if self.both_ways and record // self.spread.count % 2 else 1
 
     def bins(self, x: Floats, y: Floats) -> tuple[Integers, Integers]:
         """Inline and crossline of midpoints, from 1. On a 2-D line the crossline is the CDP."""

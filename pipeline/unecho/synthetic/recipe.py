@@ -199,10 +199,33 @@ class Shots(SpreadOptions):
     """Parallel receiver cables. More than one makes the survey 3-D."""
     cable_spacing: PositiveFloat = 100.0
     """Distance between cables."""
+    guns: int = Field(1, ge=1, le=9)
+    """Sources that fire in turn, side by side, `cable_spacing` over their number apart."""
+    both_ways: bool = False
+    """Whether every second line is sailed the other way."""
     feathering: float = Field(0.0, ge=0, le=30)
     """The greatest angle, in degrees, by which a current swings the cables off the line."""
     bin_size: PositiveFloat | None = None
     """Length of a CDP bin along the line. Default: half the receiver spacing."""
+
+
+class Boat(Options):
+    """Write the survey as it comes off the boat: bare SEG-Y, P1/90 and an observer's log."""
+
+    origin: tuple[
+        Annotated[float, Field(ge=1e5, le=9e5)], Annotated[float, Field(ge=1e5, le=9.3e6)]
+    ] = (500_000.0, 6_200_000.0)
+    """Easting and northing of the first shot."""
+    azimuth: float = 90.0
+    """Heading of the first line, in degrees clockwise from north."""
+    utm_zone: int = Field(31, ge=-60, le=60)
+    """The map's zone on WGS 84; negative south of the equator."""
+    missed: tuple[PositiveInt, ...] = ()
+    """Shots, counted from 1 through the survey, that were fired and not recorded."""
+    misfires: tuple[PositiveInt, ...] = ()
+    """Shots, counted likewise, whose records hold noise alone."""
+    headers: Literal["bare", "finished"] = "bare"
+    """`finished` writes what a right merge gives: positions in the headers, and no misfires."""
 
 
 class Vsp(Options):
@@ -245,6 +268,22 @@ class Recipe(Options):
     """A survey of CDP gathers, all of full fold."""
     vsp: Vsp | None = None
     """A walk-away VSP."""
+    boat: Boat | None = None
+    """Write `shots` as field data, in a folder."""
+
+    @model_validator(mode="after")
+    def _fits_p190(self) -> Self:
+        if self.boat and not (self.shots and self.unit == "m" and self.shots.cables <= 35):
+            raise ValueError("`boat` needs `shots` of at most 35 cables, in metres")
+        if self.boat and self.shots:
+            if not self.boat.utm_zone:
+                raise ValueError("boat.utm_zone cannot be 0")
+            if (
+                max((0, *self.boat.missed, *self.boat.misfires))
+                > self.shots.count * self.shots.lines
+            ):
+                raise ValueError("boat.missed or boat.misfires names a shot beyond the last")
+        return self
 
     @model_validator(mode="after")
     def _has_an_earth(self) -> Self:

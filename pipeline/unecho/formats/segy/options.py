@@ -1,5 +1,6 @@
 """What a user may say about SEG-Y and SU inputs and outputs."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -155,6 +156,13 @@ class ChannelOffsets(Options):
         if (self.gap is None) != (self.gap_after is None):
             raise ValueError("give both gap and gap_after, or neither")
         return self
+
+    def offsets(self, channel: Any) -> Any:
+        """Return the signed offset of each of an array of channels."""
+        offset = self.first + self.step * (channel - 1.0)
+        if self.gap is not None and self.gap_after is not None:
+            offset += (math.copysign(self.gap, self.step) - self.step) * (channel > self.gap_after)
+        return offset
 
 
 class Binning(Options):

@@ -51,6 +51,11 @@ class Table:
     def text(self, name: str) -> Sequence[str]:
         return self.columns[self._place(name)]
 
+    def with_text(self, name: str, cells: Sequence[str]) -> "Table":
+        """Return the table with other cells in one column."""
+        place = self._place(name)
+        return replace(self, columns=[*self.columns[:place], cells, *self.columns[place + 1 :]])
+
     def numbers(self, name: str, blanks: bool = False) -> NDArray[np.float64]:
         """Return a column's values. With `blanks`, an empty cell or "N/A" is NaN, not an error."""
         cells, style = self.text(name), self._style

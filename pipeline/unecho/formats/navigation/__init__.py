@@ -1,0 +1,1 @@
+"""Navigation files and observers' logs, and their merge with the trace headers."""
