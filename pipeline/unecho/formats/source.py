@@ -14,11 +14,13 @@ from unecho.core.readers import GatherReader
 from unecho.core.stream import Mapper, Result, Stream
 from unecho.core.tally import Tally
 from unecho.formats.cube import is_cube, open_cube
+from unecho.formats.navigation.navigation import Channels, Navigation
 from unecho.formats.navigation.options import NavigationOptions
 from unecho.formats.paths import find_paths
 from unecho.formats.segy import SegyOptions, open_segy
 from unecho.formats.sorting import Regathering, TraceStore
 from unecho.formats.storage import filesystem, read_json
+from unecho.geometry.supplier import Supplier
 
 
 class InputOptions(SegyOptions):
@@ -55,6 +57,13 @@ def check_input(options: InputOptions) -> None:
                 f"{path}: this is a folder, and not a finished cube. To read the files in it, "
                 f"give a pattern such as {path}/*.sgy."
             )
+
+
+def supplier_of(options: InputOptions, mapper: Mapper = map) -> Supplier | None:
+    """What adds positions to the trace table, or drops auxiliary channels from it."""
+    if options.navigation:
+        return Navigation.open(options.navigation, options.path, options, options.channels, mapper)
+    return Channels(options.channels) if options.channels else None
 
 
 def open_source(options: InputOptions, index_folder: str, mapper: Mapper = map) -> Stream:
