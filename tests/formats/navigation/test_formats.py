@@ -83,7 +83,7 @@ def test_p190_is_the_same_in_parts_of_any_size(tmp_path, monkeypatch):
     np.testing.assert_array_equal(whole["receiver_depth"], 7.5)
     for size in 80, 81, 257, 1000:
         monkeypatch.setattr(p190_module, "_TASK_BYTES", size)
-        monkeypatch.setattr(p190_module, "_PARSED_BYTES", size)
+        monkeypatch.setattr(p190_module, "PARSED_BYTES", size)
         assert_placed(merged(tmp_path, TABLE, {"a.p190": P190})[0], TABLE)
 
 

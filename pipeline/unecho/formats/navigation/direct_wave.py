@@ -15,8 +15,9 @@ from unecho.formats.navigation.line import Indices, Line
 from unecho.formats.navigation.matching import Numbers, listing
 from unecho.formats.navigation.receivers import Receivers
 
-_SHOTS, _END_CHANNELS = 48, 8
-"""So many shots of a line are checked, on so many channels at each end of a cable."""
+CHECKED_SHOTS = 48
+_END_CHANNELS = 8
+"""So many channels are picked at each end of a cable."""
 _MOST = 0.8
 """The share of the picks that must agree before a fault is named."""
 _CHANCE = 1e-5
@@ -28,7 +29,7 @@ _WATER_VELOCITY = {"m": (1400, 1570), "ft": (4590, 5150)}
 
 @dataclass(frozen=True, eq=False)
 class MergedLine:
-    """The traces that have been merged with one line. Each array is (trace,)."""
+    """The live traces of some shots that are merged with one line. Each array is (trace,)."""
 
     line: Line
     receivers: Receivers
@@ -37,7 +38,6 @@ class MergedLine:
     shot: Indices
     place: Indices
     record: Numbers
-    live: NDArray[np.bool_]
 
     def offsets(self, rows: Indices, shots: int = 0, channels: int = 0) -> Numbers:
         """Return the offsets that some traces would have, some shots or channels further on."""
@@ -70,13 +70,9 @@ def check_merge(
 
 
 def _end_traces(merged: MergedLine) -> Indices:
-    """Return the live traces at both ends of each cable, on shots spread along the line."""
-    shots = np.unique(merged.shot[merged.live])
-    shots = shots[np.linspace(0, len(shots) - 1, min(len(shots), _SHOTS)).round().astype(int)]
+    """Return the traces at both ends of each cable."""
     ends = np.r_[merged.receivers.cable_starts, merged.receivers.rows.shape[1]]
-    rows = np.flatnonzero(merged.live & np.isin(merged.shot, shots))
-    from_end = np.abs(merged.place[rows, None] + 0.5 - ends).min(axis=1)
-    return rows[from_end < _END_CHANNELS]
+    return np.flatnonzero(np.abs(merged.place[:, None] + 0.5 - ends).min(axis=1) < _END_CHANNELS)
 
 
 def _by_clock(merged: MergedLine, clock: Numbers) -> str | None:

@@ -12,6 +12,8 @@ _ABOVE_NOISE = 16
 """Times the lower quartile of a trace's magnitudes: five standard deviations of Gaussian noise."""
 _OF_PEAK = 0.01
 """A ghosted direct wave may be this much weaker than the sea floor's reflection."""
+_SYMMETRIC, _CAUSAL = 0.02, 0.035
+"""Asymmetry of the envelope. Noisy zero-phase wavelets reach 0.016, and air guns 0.06 to 0.4."""
 _FINE = 8
 """The mean wavelet is formed at this many points a sample."""
 
@@ -59,6 +61,9 @@ def pick_first_arrivals(samples: Samples) -> Picks:
     place = onset + (start**2 @ np.arange(half + 1)) / (start**2).sum(axis=1)
 
     for _ in range(3):
+        # The picks move to the peak of the mean wavelet's envelope, and then to their best match.
+        lags = np.arange(-2 * half, 2 * half)
+        place += lags[np.argmax(_envelope(_mean_wavelet(traces, place, lags)) * (lags < half))]
         whole = np.rint(place).astype(int)
         pilot = _mean_wavelet(traces, place, np.arange(-2 * half, half // 2 + 1))
         around = _windows(traces, whole, np.arange(-3 * half, half // 2 + half + 1))
@@ -71,7 +76,8 @@ def pick_first_arrivals(samples: Samples) -> Picks:
 
     time[rows] = samples.start[rows] + samples.interval * place
     lags = np.arange(-3 * half * _FINE, 3 * half * _FINE) / _FINE
-    origin = _time_zero(_mean_wavelet(traces, place, lags), lags, period)
+    clear = at >= np.median(at)
+    origin = _time_zero(_mean_wavelet(traces[clear], place[clear], lags), lags, period)
     # A difference lies half a sample before the sample that holds it.
     earliest, latest = samples.interval * (np.array(origin) - 0.5)
     return Picks(time, period * samples.interval, (earliest, latest))
@@ -95,18 +101,25 @@ def _mean_wavelet(traces: Floats, place: Floats, lags: NDArray[Any]) -> Floats:
     return np.median(wavelets / (early + 1e-300), axis=0)
 
 
+def _envelope(wavelet: Floats) -> Floats:
+    size = 4 * len(wavelet)
+    return np.abs(np.fft.ifft(np.fft.rfft(wavelet, size), size))[: len(wavelet)]
+
+
 def _time_zero(wavelet: Floats, lags: Floats, period: float) -> tuple[float, float]:
     """Return the range in which a wavelet's time zero lies.
 
-    One with a symmetric envelope has been made zero phase, and is timed at its peak. Any other
-    is causal, and is timed from where it starts.
+    One with a symmetric envelope has been made zero phase, and is timed at its peak. A causal one
+    is timed from where it starts. One that could be either has the whole range between.
     """
-    size = 4 * len(wavelet)
-    envelope = np.abs(np.fft.ifft(np.fft.rfft(wavelet, size), size))[: len(wavelet)]
-    peak = int(np.argmax(envelope * (lags < period)))
-    reach = min(peak, len(lags) - 1 - peak, round(period * _FINE))
-    rise, fall = envelope[peak - reach : peak + 1][::-1], envelope[peak : peak + reach + 1]
-    if np.abs(rise - fall).sum() < 0.03 * (rise + fall).sum():
+    envelope, reach = _envelope(wavelet), round(period * _FINE)
+    centres = np.argmax(envelope * (lags < period)) + np.arange(-reach // 4, reach // 4 + 1)
+    rise, fall = (
+        envelope.take(centres[:, None] + way * np.arange(reach), mode="clip") for way in (-1, 1)
+    )
+    asymmetries = np.abs(rise - fall).sum(axis=1) / (rise + fall).sum(axis=1)
+    peak, asymmetry = centres[np.argmin(asymmetries)], asymmetries.min()
+    if asymmetry < _SYMMETRIC:
         return lags[peak], lags[peak]
-    start = lags[np.argmax(np.abs(wavelet) > 0.05 * np.abs(wavelet[lags < period]).max())]
-    return start - period / 8, start + period / 8
+    start = lags[np.argmax(np.abs(wavelet) > 0.1 * np.abs(wavelet[lags < period]).max())]
+    return start - period / 5, start + period / 20 if asymmetry > _CAUSAL else lags[peak]

@@ -13,6 +13,8 @@ from unecho.formats.text import read_text
 
 WIDTH = 80
 HEAD_BYTES = 1 << 18
+PARSED_BYTES = 1 << 21
+"""Small enough for the processor's cache, and large enough to repay NumPy's overhead."""
 _MAX_RECODED_BYTES = 1 << 30
 _BLANK, _NEWLINE = ord(" "), ord("\n")
 _EBCDIC_BLANKS = b"\x40" * 4
@@ -57,6 +59,11 @@ class RecordFile:
 
     def records(self, start: int, stop: int, letters: bytes) -> "Records":
         """Return the records that begin in a range of bytes with one of some letters."""
+        if stop - start > 2 * PARSED_BYTES and not self.recoded:
+            places = range(start, min(stop, self.size), PARSED_BYTES)
+            parts = [self.records(at, min(at + PARSED_BYTES, stop), letters) for at in places]
+            chars, begins = zip(*((part.chars, part.places) for part in parts), strict=True)
+            return Records(self, np.concatenate(chars), np.concatenate(begins))
         before = min(start, 1)
         text = b"\n" * (1 - before) + self.read(start - before, stop + WIDTH) + b"\n" * (WIDTH + 1)
         chars = np.frombuffer(text, np.uint8)

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
-from unecho.formats.navigation.direct_wave import MergedLine, Samples, check_merge
+from unecho.formats.navigation.direct_wave import CHECKED_SHOTS, MergedLine, check_merge
+from unecho.formats.navigation.first_arrivals import Samples
 from unecho.formats.navigation.line import Columns, Indices, Line, take
-from unecho.formats.navigation.matching import listing, spans
-from unecho.formats.navigation.options import NavigationOptions
+from unecho.formats.navigation.matching import Numbers, listing, spans
 from unecho.formats.navigation.pairing import Pairing, shot_points
 from unecho.formats.navigation.receivers import Receivers, listed_receivers, towed_receivers
 from unecho.formats.navigation.records import Records, ShotMatch, find_records, match_shots
 from unecho.formats.segy.options import ChannelOffsets
+from unecho.geometry.columns import position
 
+_BATCH_TRACES = 1 << 16
 _SPLIT = 0.1
 """A spread is split, and its offsets signed, if this share lies on each side of the source."""
 
@@ -38,95 +40,180 @@ def shot_numbers(line: Line) -> NDArray[np.float64]:
     return line.shots["shot_point" if "shot_point" in line.shots else "record"]
 
 
+@dataclass(frozen=True)
+class MergeOptions:
+    channels: tuple[int, int] | None
+    """The seismic channels, if the user has stated them."""
+    spread: ChannelOffsets | None
+    cables: tuple[float, ...]
+    check: bool
+
+
 def merge(
     path: str,
     traces: Columns,
     pairing: Pairing,
-    options: NavigationOptions,
-    spread: ChannelOffsets | None,
+    options: MergeOptions,
     read: Callable[[Indices], Samples] | None,
-    channels_stated: bool,
-) -> tuple[Columns, NDArray[np.bool_], MergeReport]:
-    """Return the columns of a file's seismic traces, which of them to keep, and a report.
+) -> tuple[Columns, MergeReport]:
+    """Return the columns of a file's traces, and a report. A trace to leave out has a NaN offset.
 
     `traces` has `record`, `shot_point`, `channel` and `live`, in the file's order. `read` gives the
     samples of some of them, and is None if they are only a sample of the file.
     """
-    records = find_records(traces)
+    records = find_records(traces, options.channels)
     match = match_shots(path, records, pairing, whole=read is not None)
-    good = (match.row >= 0) & ~match.bad
-    report = MergeReport(bad=spans(records.number[match.bad]))
+    report = MergeReport(bad=spans(records.number[match.bad]), logged=_logged(pairing, match))
     report.doubts += match.doubts + _unmatched(path, records, match, pairing, read is not None)
-    if pairing.log:
-        rows = take(pairing.log.rows, match.logged)
-        for name, file in dict.fromkeys(
-            zip(rows["line"].tolist(), rows["file"].tolist(), strict=True)
-        ):
-            own = (rows["line"] == name) & (rows["file"] == file)
-            report.logged.append((name, file, spans(rows["record"][own])))
-    row = np.where(good, match.row, -1)[records.of_trace]
-    columns = {name: np.where(row < 0, np.nan, c[row]) for name, c in match.shots.items()}
-    columns.pop("record", None)
-
-    lines = match.shots["line"][match.row]
-    for number, line in enumerate(pairing.lines):
-        first = int(np.argmax(match.shots["line"] == number))
-        recorded = match.row[(match.row >= 0) & (lines == number)] - first
-        if len(recorded):
-            report.used.append((line.name, spans(shot_numbers(line)[recorded])))
-        if not len(own := np.flatnonzero(columns["line"] == number)):
-            continue
-        report.good.append((line.name, spans(shot_numbers(line)[np.unique(row[own]) - first])))
-        channel, passes = records.channel[own], records.pass_of_trace[own]
-        receivers = _receivers(line, recorded, records, options, spread)
-        shot, place = row[own] - first, receivers.places(channel, passes)
-        found = receivers.at(shot, place)
-        for name, values in found.items():
-            columns.setdefault(name, np.full(len(row), np.nan))[own] = values
-        placed = np.isfinite(found["receiver_x"] + found["receiver_y"])
-        report.doubts += _unplaced(records, own, placed, place, receivers, channels_stated)
-        if read and options.check:
-            live = placed & traces["live"][own]
-            merged = MergedLine(
-                line, receivers, own, shot, place, records.number[records.of_trace[own]], live
-            )
-            report.doubts += check_merge(merged, read, traces.get("time_of_day"))
-
-    kept = np.isfinite(
-        columns.get("receiver_x", np.nan) + columns.get("receiver_y", columns["line"])
-    )
-    columns["offset"] = _offsets(columns, records, kept) if kept.any() else columns["line"]
+    good, lines = (match.row >= 0) & ~match.bad, match.shots["line"][match.row]
     # Lines are counted within the file, in the order in which it comes to them.
-    by_name = np.unique([line.name for line in pairing.lines], return_inverse=True)[1][lines]
-    _, first_seen, line_of = np.unique(by_name[good], return_index=True, return_inverse=True)
-    by_name[good] = first_seen.argsort().argsort()[line_of]
-    columns["line"] = np.where(row < 0, np.nan, 1 + by_name[records.of_trace])
-    return columns, kept, report
+    names = list(dict.fromkeys(pairing.lines[number].name for number in lines[good]))
+    of_shots = {name: values for name, values in match.shots.items() if name != "record"}
+    of_shots["line"] = np.array(
+        [names.index(n.name) + 1 if n.name in names else 0 for n in pairing.lines]
+    )[of_shots["line"]]
+    columns = {
+        name: np.r_[np.where(good, values[match.row], np.nan), np.nan].astype(_dtype(name))[
+            records.of_trace
+        ]
+        for name, values in of_shots.items()
+    }
+    columns["offset"] = np.full(len(records.of_trace), np.nan)
 
+    for number, line in enumerate(pairing.lines):
+        own = (match.row >= 0) & (lines == number)
+        shot = match.row - int(np.argmax(match.shots["line"] == number))
+        if own.any():
+            report.used.append((line.name, spans(shot_numbers(line)[shot[own]])))
+        if (own & good).any():
+            report.good.append((line.name, spans(shot_numbers(line)[shot[own & good]])))
+            line_merge = _LineMerge(line, records, np.where(own & good, shot, -1), options)
+            report.doubts += line_merge.place_receivers(columns)
+            if read and options.check:
+                checked = line_merge.sample(traces["live"] & np.isfinite(columns["offset"]))
+                report.doubts += check_merge(checked, read, traces.get("time_of_day"))
 
-def _receivers(
-    line: Line,
-    recorded: Indices,
-    records: Records,
-    options: NavigationOptions,
-    spread: ChannelOffsets | None,
-) -> Receivers:
-    channels = records.channel.min(), records.channel.max()
-    passes = int(np.median(np.maximum.reduceat(records.pass_of_trace, _starts(records)))) + 1
-    if line.read_receivers and not spread:
-        # The check of the merge also tries the shots on either side.
-        shots = np.unique(np.r_[recorded - 1, recorded, recorded + 1].clip(0, len(line) - 1))
-        return listed_receivers(line, shots, channels, passes)
-    if not spread:
-        raise InputError(
-            f"{line.path}: it has sources and no receivers. State the spread, as in input.offsets: "
-            "{first: 150, step: 12.5}, and the cable will follow the ship's track."
+    if not options.spread:
+        behind = np.count_nonzero(columns["offset"] < 0) / max(
+            np.isfinite(columns["offset"]).sum(), 1
         )
-    return towed_receivers(line, recorded, channels, passes, spread, options.cables)
+        if not _SPLIT < behind < 1 - _SPLIT:
+            np.abs(columns["offset"], out=columns["offset"])
+    return columns, report
 
 
-def _starts(records: Records) -> Indices:
-    return np.flatnonzero(np.r_[True, np.diff(records.of_trace) != 0])
+def _dtype(name: str) -> type:
+    """Return the smallest type that holds a column, since a line has millions of traces."""
+    return np.float32 if name in ("line", "cable", "gun", "day_of_year") else np.float64
+
+
+def _logged(pairing: Pairing, match: ShotMatch) -> list[tuple[str, str, list[list[float]]]]:
+    if pairing.log is None:
+        return []
+    rows = take(pairing.log.rows, match.logged)
+    return [
+        (line, file, spans(rows["record"][(rows["line"] == line) & (rows["file"] == file)]))
+        for line, file in dict.fromkeys(
+            zip(rows["line"].tolist(), rows["file"].tolist(), strict=True)
+        )
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class _LineMerge:
+    """The records of a file that belong to one line."""
+
+    line: Line
+    records: Records
+    shot: Indices
+    """(record,) its row of `line.shots`, or -1."""
+    options: MergeOptions
+
+    def receivers(self, shots: Indices) -> Receivers:
+        line, records, spread = self.line, self.records, self.options.spread
+        if spread:
+            recorded = self.shot[self.shot >= 0]
+            return towed_receivers(line, shots, recorded, records, spread, self.options.cables)
+        if line.read_receivers is None:
+            raise InputError(
+                f"{line.path}: it has sources and no receivers. State the spread, as in "
+                "input.offsets: {first: 150, step: 12.5}, and the cable will follow the track."
+            )
+        return listed_receivers(line, shots, records)
+
+    def place_receivers(self, columns: Columns) -> list[str]:
+        """Fill in the receivers and offsets, a batch of records at a time. Returns warnings."""
+        records, own = self.records, np.flatnonzero(self.shot >= 0)
+        lost, unused, groups = [], False, 0
+        for batch in np.array_split(
+            own, min(len(own), 1 + records.sizes[own].sum() // _BATCH_TRACES)
+        ):
+            rows = records.traces_of(batch)
+            receivers, record = self.receivers(np.unique(self.shot[batch])), records.of_trace[rows]
+            place = receivers.places(records.channel[rows], records.pass_of_trace[rows])
+            found = receivers.at(self.shot[record], place)
+            reach = (
+                position(found, "receiver") - position(self.line.shots, "source")[self.shot[record]]
+            )
+            side = found.pop("side", None)
+            found["offset"] = np.abs(reach) * (
+                _sides(reach, record, place, found["cable"]) if side is None else side
+            )
+            for name, values in found.items():
+                if name not in columns:
+                    columns[name] = np.full(len(records.of_trace), np.nan, _dtype(name))
+                columns[name][rows] = values
+            lost.append(rows[np.isnan(reach)])
+            groups = max(groups, receivers.rows.shape[1])
+            unused |= records.channel_count < receivers.rows.shape[1]
+        return self._unplaced(np.concatenate(lost), groups, unused)
+
+    def _unplaced(self, lost: Indices, groups: int, unused: bool) -> list[str]:
+        """Return a warning of traces that have no receiver, or of groups that have no channel."""
+        records = self.records
+        if len(lost):
+            cure = (
+                f"The navigation has {groups:,} groups. If some channels are auxiliary, name the "
+                "seismic ones with input.channels."
+            )
+            return [
+                f"{len(lost):,} traces have no receiver position, and are left out: channels "
+                f"{listing(records.channel[lost])} of records "
+                f"{listing(records.number[records.of_trace[lost]])}. "
+                f"{cure if records.channel_count > groups else 'Check the navigation.'}"
+            ]
+        if unused and not self.options.channels:
+            return [
+                f"the navigation has {groups:,} groups, and the data has {records.channel_count:,} "
+                "channels. If channel 1 is the first group, say so with input.channels; if not, "
+                "take the other groups out of the navigation."
+            ]
+        return []
+
+    def sample(self, live: NDArray[np.bool_]) -> MergedLine:
+        """Return some records from all along the line, with the shots on either side of them."""
+        records, own = self.records, np.flatnonzero(self.shot >= 0)
+        chosen = own[np.linspace(0, len(own) - 1, min(len(own), CHECKED_SHOTS)).round().astype(int)]
+        shots = np.unique((self.shot[chosen, None] + [-1, 0, 1]).clip(0, len(self.line) - 1))
+        receivers, rows = self.receivers(shots), records.traces_of(chosen)
+        rows = rows[live[rows]]
+        place = receivers.places(records.channel[rows], records.pass_of_trace[rows])
+        record = records.of_trace[rows]
+        return MergedLine(
+            self.line, receivers, rows, self.shot[record], place, records.number[record]
+        )
+
+
+def _sides(
+    reach: NDArray[np.complex128], record: Indices, place: Indices, cable: Numbers
+) -> Indices:
+    """Return 1 for receivers that lie from their source the way that the channels run, or -1."""
+    order = np.argsort(record * (np.ptp(place) + 1) + place, kind="stable")
+    order = order[np.isfinite(reach[order])]
+    same = (np.diff(record[order]) == 0) & (np.diff(cable[order]) == 0)
+    direction = np.zeros(record.max() + 1, complex)
+    np.add.at(direction, record[order][1:][same], np.diff(reach[order])[same])
+    return np.where((reach * direction[record].conj()).real < 0, -1, 1)
 
 
 def _unmatched(
@@ -158,55 +245,3 @@ def _unmatched(
             "again, give each record its own shot point there."
         )
     return doubts
-
-
-def _unplaced(
-    records: Records,
-    own: Indices,
-    placed: NDArray[np.bool_],
-    place: Indices,
-    receivers: Receivers,
-    channels_stated: bool,
-) -> list[str]:
-    """Return warnings of traces that have no receiver, and of groups that have no channel."""
-    groups, doubts = receivers.rows.shape[1], []
-    if not placed.all():
-        lost = own[~placed]
-        beyond = ((place < 0) | (place >= groups)).any()
-        doubts.append(
-            f"{len(lost):,} traces have no receiver position, and are left out: channels "
-            f"{listing(records.channel[lost])} of records "
-            f"{listing(records.number[records.of_trace[lost]])}. "
-            + (
-                f"The navigation has {groups:,} groups. If some channels are auxiliary, name the "
-                "seismic ones with input.channels."
-                if beyond
-                else "Check the navigation."
-            )
-        )
-    elif (
-        not channels_stated
-        and np.ptp(place) + 1 < np.ptp(np.flatnonzero((receivers.rows >= 0).any(axis=0))) + 1
-    ):
-        doubts.append(
-            f"the navigation has {groups:,} groups, and the data has channels "
-            f"{listing(records.channel[own])}. If channel 1 is the first group, say so with "
-            "input.channels; if not, take the other groups out of the navigation."
-        )
-    return doubts
-
-
-def _offsets(columns: Columns, records: Records, kept: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """Return the distances from source to receiver, signed along the channels in a split spread."""
-    reach = columns["receiver_x"] - columns["source_x"]
-    reach = reach + 1j * (columns["receiver_y"] - columns["source_y"])
-    if "side" in columns:
-        return np.abs(reach) * columns.pop("side")
-    known = take({"reach": reach, "record": records.of_trace, "cable": columns["cable"]}, kept)
-    known = take(known, np.lexsort((records.channel[kept], known["cable"], known["record"])))
-    same = (np.diff(known["record"]) == 0) & (np.diff(known["cable"]) == 0)
-    direction = np.zeros(len(records.number), complex)
-    np.add.at(direction, known["record"][1:][same], np.diff(known["reach"])[same])
-    behind = (reach * direction[records.of_trace].conj()).real < 0
-    is_split = _SPLIT < behind[kept].mean() < 1 - _SPLIT
-    return np.abs(reach) * np.where(behind & is_split, -1, 1)

@@ -17,11 +17,12 @@ from unecho.core.wording import counted
 from unecho.formats.navigation.first_arrivals import Samples
 from unecho.formats.navigation.line import Columns, Indices, Line, take
 from unecho.formats.navigation.matching import listing, matching_name, within
-from unecho.formats.navigation.merge import MergeReport, merge, shot_numbers
+from unecho.formats.navigation.merge import MergeOptions, MergeReport, merge, shot_numbers
 from unecho.formats.navigation.observer_log import Log, read_log
 from unecho.formats.navigation.options import NavigationOptions
 from unecho.formats.navigation.pairing import pair, some_names, with_files
 from unecho.formats.navigation.read import read_navigation
+from unecho.formats.navigation.records import is_seismic, record_starts
 from unecho.formats.segy.check_file import inspect_file
 from unecho.formats.segy.choose_geometry import stated_geometry
 from unecho.formats.segy.options import ChannelOffsets, SegyOptions
@@ -45,18 +46,13 @@ class Channels:
         return str(self.channels)
 
     def __call__(self, path: str, traces: Any) -> Supplied:
-        kept = is_seismic(traces, self.channels)
+        kept = is_seismic(traces["channel"], self.channels)
         return Supplied({}, kept, int(kept.sum()))
 
     def warnings(self, reports: Sequence[tuple[str, Any]]) -> list[str]:
         if not any(count for _, count in reports):
             raise InputError(_no_channel(reports[0][0], self.channels))
         return []
-
-
-def is_seismic(traces: Any, channels: tuple[int, int] | None) -> np.ndarray:
-    first, last = channels or (-np.inf, np.inf)
-    return ~((traces["channel"] < first) | (traces["channel"] > last))
 
 
 def _no_channel(path: str, channels: tuple[int, int] | None) -> str:
@@ -108,25 +104,24 @@ class Navigation:
         return tuple(sorted(held - {"record"}))
 
     def fingerprint(self, path: str, traces: Any) -> str:
-        settings = self.options.model_dump(exclude={"path", "log"}), self.channels
+        settings = self._merging
         found = pair(path, self.lines, self.log, _one_a_record(traces)).digest
         return hashlib.sha256(repr([settings, found]).encode()).hexdigest()[:20]
 
     def __call__(self, path: str, traces: Any, whole: bool = True) -> Supplied:
-        rows = np.flatnonzero(is_seismic(traces, self.channels))
-        if not len(rows):
+        if np.any(traces["channel"]) and not is_seismic(traces["channel"], self.channels).any():
             raise InputError(_no_channel(path, self.channels))
-        seismic = take(traces, rows)
-        pairing = pair(path, self.lines, self.log, _one_a_record(seismic))
+        pairing = pair(path, self.lines, self.log, _one_a_record(traces))
+        read = partial(_read_samples, path, self.reading, traces["trace"]) if whole else None
+        found, report = merge(path, traces, pairing, self._merging, read)
+        unknown = np.broadcast_to(np.nan, len(found["offset"]))
+        columns = {name: found.get(name, unknown) for name in self.columns}
+        return Supplied(columns, np.isfinite(found["offset"]), asdict(report))
+
+    @property
+    def _merging(self) -> MergeOptions:
         spread = self.reading.offsets if isinstance(self.reading.offsets, ChannelOffsets) else None
-        read = partial(_read_samples, path, self.reading, seismic["trace"]) if whole else None
-        found, kept, report = merge(
-            path, seismic, pairing, self.options, spread, read, bool(self.channels)
-        )
-        columns = {name: np.full(len(traces["channel"]), np.nan) for name in self.columns}
-        for name in columns.keys() & found.keys():
-            columns[name][rows] = np.where(kept, found[name], np.nan)
-        return Supplied(columns, np.isfinite(columns["offset"]), asdict(report))
+        return MergeOptions(self.channels, spread, self.options.cables, self.options.check)
 
     def warnings(self, reports: Sequence[tuple[str, Any]]) -> list[str]:
         for note in self.notes(reports):
@@ -183,8 +178,8 @@ class Navigation:
 
 
 def _one_a_record(traces: Any) -> Columns:
-    keys = {name: np.nan_to_num(traces[name]) for name in ("record", "shot_point")}
-    return take(keys, np.r_[True, (np.diff(list(keys.values())) != 0).any(axis=0)])
+    starts = record_starts(traces)
+    return {name: np.nan_to_num(traces[name][starts]) for name in ("record", "shot_point")}
 
 
 def _count(stretches: list[list[float]]) -> int:

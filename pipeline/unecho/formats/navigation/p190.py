@@ -15,14 +15,12 @@ from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
 from unecho.core.stream import Mapper
-from unecho.formats.navigation.fixed_columns import RecordFile, Records, clock_seconds
+from unecho.formats.navigation.fixed_columns import PARSED_BYTES, RecordFile, Records, clock_seconds
 from unecho.formats.navigation.line import Columns, Indices, Line, rows_by_name, stacked, take
 from unecho.formats.navigation.projection import stated_system
 
 FOOT = 0.3048
 _TASK_BYTES = 1 << 26
-_PARSED_BYTES = 1 << 21
-"""Small enough for the processor's cache, and large enough to repay NumPy's overhead."""
 _GROUP_COLUMNS = (2, 28, 54)
 """Where each of an R record's three groups begins."""
 
@@ -159,7 +157,7 @@ def _finish_line(found: tuple[RecordFile, Header, str, Columns]) -> Line:
 def _adjoining(starts: Indices, stops: Indices, shots: Indices) -> list[Indices]:
     """Split some shots into runs that lie together in the file, and are small enough to parse."""
     apart = starts[shots[1:]] != stops[shots[:-1]]
-    full = np.diff(np.cumsum(np.r_[0, (stops - starts)[shots[:-1]]]) // _PARSED_BYTES) > 0
+    full = np.diff(np.cumsum(np.r_[0, (stops - starts)[shots[:-1]]]) // PARSED_BYTES) > 0
     return np.split(shots, np.flatnonzero(apart | full) + 1)
 
 

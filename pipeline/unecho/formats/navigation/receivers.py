@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
 from unecho.formats.navigation.line import Columns, Indices, Line, take
 from unecho.formats.navigation.matching import Numbers
+from unecho.formats.navigation.records import Records
 from unecho.formats.navigation.spread import towed_positions
 from unecho.formats.segy.options import ChannelOffsets
 
@@ -18,14 +20,16 @@ class Receivers:
 
     columns: Columns
     """One row a receiver, with `cable` counted from 1."""
+    shots: Indices
+    """Ascending rows of the line's shots."""
     rows: Indices
-    """(shot of the line, place): a row of `columns`, or -1. Places run through all the cables."""
+    """(shot, place): a row of `columns`, or -1. Places run through all the cables."""
     cable_starts: Indices
     """The place of each cable's first group."""
     first_channel: float
     """The channel at place 0."""
 
-    def places(self, channel: Numbers, passes: Indices) -> Indices:
+    def places(self, channel: Numbers, passes: NDArray[np.int16]) -> Indices:
         """Return each trace's place. `passes` is its cable where channels start again on each."""
         place = (channel - self.first_channel).astype(np.intp)
         if not passes.any() or len(self.cable_starts) < 2:
@@ -36,47 +40,45 @@ class Receivers:
 
     def at(self, shot: Indices, place: Indices) -> Columns:
         """Return the columns for each shot and place, which are NaN where there is no receiver."""
-        inside = (place >= 0) & (place < self.rows.shape[1]) & (shot >= 0) & (shot < len(self.rows))
-        row = np.where(inside, self.rows[shot * inside, place * inside], -1)
+        own = np.searchsorted(self.shots, shot).clip(max=len(self.shots) - 1)
+        inside = (place >= 0) & (place < self.rows.shape[1]) & (self.shots[own] == shot)
+        row = np.where(inside, self.rows[own, place * inside], -1)
         return {name: np.where(row < 0, np.nan, c[row]) for name, c in self.columns.items()}
 
 
-def listed_receivers(
-    line: Line, shots: Indices, channels: tuple[float, float], passes: int
-) -> Receivers:
+def listed_receivers(line: Line, shots: Indices, records: Records) -> Receivers:
     """Return the receivers that the navigation lists for some ascending shots.
 
-    `channels` are the least and the greatest in the data, and `passes` is how often they occur in
-    a record. If there are as many channels as groups, the first channel is the first group,
+    If the records have as many channels as there are groups, the first channel is the first group,
     whatever their numbers. If not, channel 1 is group 1 of the first cable.
     """
     assert line.read_receivers
     columns = line.read_receivers(shots)
-    shot = columns.pop("shot")
+    shot = np.searchsorted(shots, columns.pop("shot"))
     if not len(shot):
         raise InputError(f"{line.path}: line {line.name} has no receivers for the recorded shots.")
     names = np.unique(columns["cable"])
     cable = np.searchsorted(names, columns["cable"]).clip(max=len(names) - 1)
-    count = int(channels[1] - channels[0] + 1) * passes
+    count = records.channel_count
     if "channel" in columns:
         number = columns.pop("channel")
         first, place = number.min(), (number - number.min()).astype(np.intp)
         starts = np.array([place[cable == c].min() for c in range(len(names))])
     else:
         place, starts = _places_of_groups(cable, columns.pop("group"), count)
-        first = channels[0] if count == place.max() + 1 else 1
-    if len(line) * (place.max() + 1.0) > 1e9 + 100 * len(place):
+        first = records.first_channel if count == place.max() + 1 else 1
+    if len(shots) * (place.max() + 1.0) > 1e8 + 100 * len(place):
         raise InputError(f"{line.path}: its channels reach {first + place.max():g}. Check them.")
-    rows = np.full((len(line), place.max() + 1), -1, np.int32)
+    rows = np.full((len(shots), place.max() + 1), -1, np.int32)
     rows[shot, place] = np.arange(len(place))
     position = columns["receiver_x"] + 1j * columns["receiver_y"]
     for row in np.flatnonzero(np.abs(position[rows[shot, place]] - position) > 0)[:1]:
-        number = line.shots.get("shot_point", line.shots.get("record"))[shot[row]]  # type: ignore[index]
+        number = line.shots.get("shot_point", line.shots.get("record"))[shots[shot[row]]]  # type: ignore[index]
         raise InputError(
             f"{line.path}: shot {number:g} has two positions for channel {first + place[row]:g}. "
             "Check that each receiver names its cable, and that each shot has its source record."
         )
-    return Receivers(columns | {"cable": cable + 1.0}, rows, starts, first)
+    return Receivers(columns | {"cable": cable + 1.0}, shots, rows, starts, first)
 
 
 def _places_of_groups(cable: Indices, group: Numbers, channels: int) -> tuple[Indices, Indices]:
@@ -102,27 +104,27 @@ def _places_of_groups(cable: Indices, group: Numbers, channels: int) -> tuple[In
 def towed_receivers(
     line: Line,
     shots: Indices,
-    channels: tuple[float, float],
-    passes: int,
+    recorded: Indices,
+    records: Records,
     spread: ChannelOffsets,
     cables: Sequence[float],
 ) -> Receivers:
-    """Return receivers along the ship's track. `shots` are those recorded, in the data's order."""
-    each, extra = divmod(int(channels[1] - channels[0] + 1) * passes, len(cables))
+    """Return some shots' receivers along the track. `recorded` is all of the file's shots."""
+    each, extra = divmod(records.channel_count, len(cables))
     if extra:
         raise InputError(
-            f"{line.path}: channels {channels[0]:g} to {channels[1]:g} cannot be shared equally "
-            f"among {len(cables)} cables. Set input.channels, or input.navigation.cables."
+            f"{line.path}: {records.channel_count:,} channels cannot be shared equally among "
+            f"{len(cables)} cables. Set input.channels, or input.navigation.cables."
         )
     # As without navigation, the spread's first offset is that of channel 1.
-    offset = spread.offsets(channels[0] + np.arange(each))
+    offset = spread.offsets(records.first_channel + np.arange(each))
     if spread.shot_interval:
         ahead = offset * np.sign(spread.shot_interval)
     else:
         ahead = offset if offset.min() < 0 < offset.max() else -np.abs(offset)
 
     sources = line.shots["source_x"] + 1j * line.shots["source_y"]
-    fired = _order_of_shooting(line.shots, shots)
+    fired = _order_of_shooting(line.shots, recorded)
     fired = fired[np.isfinite(sources[fired])]
     if len(np.unique(sources[fired])) < 2:
         raise InputError(
@@ -130,13 +132,16 @@ def towed_receivers(
             "cable. Give the whole line's navigation."
         )
     guns = len(np.unique(np.nan_to_num(line.shots.get("gun", np.zeros(1)))))
-    shot, cable, channel = np.indices((len(fired), len(cables), each)).reshape(3, -1)
-    position = towed_positions(sources[fired], guns, shot, ahead[channel], np.array(cables)[cable])
-    rows = np.full((len(line), len(cables) * each), -1)
-    rows[fired] = np.arange(len(shot)).reshape(len(fired), -1)
-    columns = {"receiver_x": position.real, "receiver_y": position.imag, "cable": cable + 1.0}
+    wanted = np.flatnonzero(np.isin(fired, shots))
+    shot, cable, channel = np.indices((len(wanted), len(cables), each)).reshape(3, -1)
+    place = towed_positions(
+        sources[fired], guns, wanted[shot], ahead[channel], np.array(cables)[cable]
+    )
+    columns = {"receiver_x": place.real, "receiver_y": place.imag, "cable": cable + 1.0}
     columns["side"] = np.where(offset < 0, -1.0, 1.0)[channel]
-    return Receivers(columns, rows, each * np.arange(len(cables)), channels[0])
+    rows = np.full((len(shots), len(cables) * each), -1)
+    rows[np.searchsorted(shots, fired[wanted])] = np.arange(len(shot)).reshape(-1, rows.shape[1])
+    return Receivers(columns, shots, rows, each * np.arange(len(cables)), records.first_channel)
 
 
 def _order_of_shooting(shots: Columns, recorded: Indices) -> Indices:

@@ -1,6 +1,7 @@
 """Tell a file's records apart, and find the shot of the navigation that each one is."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,8 @@ class Records:
     """The records of one seismic file, in its order."""
 
     of_trace: Indices
-    """(trace,) each trace's record."""
-    pass_of_trace: Indices
+    """(trace,) each trace's record; -1 for an auxiliary channel."""
+    pass_of_trace: NDArray[np.int16]
     """(trace,) how often the channel numbers have started again in its record: its cable."""
     channel: Numbers
     """(trace,)."""
@@ -25,6 +26,21 @@ class Records:
     """(record,) the field record number."""
     shot_point: Numbers
     """(record,) as the headers have it, 0 where they are empty."""
+    first_channel: float
+    channel_count: int
+    """From the least seismic channel to the greatest, on all the cables."""
+
+    @cached_property
+    def sizes(self) -> Indices:
+        return np.bincount(self.of_trace + 1, minlength=len(self.number) + 1)[1:]
+
+    @cached_property
+    def _traces(self) -> list[Indices]:
+        order = np.argsort(self.of_trace, kind="stable")[len(self.of_trace) - self.sizes.sum() :]
+        return np.split(order, np.cumsum(self.sizes)[:-1])
+
+    def traces_of(self, records: Indices) -> Indices:
+        return np.sort(np.concatenate([self._traces[record] for record in records]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,27 +56,50 @@ class ShotMatch:
     doubts: list[str]
 
 
-def find_records(traces: Columns) -> Records:
+def record_starts(traces: Columns) -> Indices:
+    """Return the traces at which the record or the shot point changes."""
+    changes = [np.abs(np.diff(traces[name])) > 0 for name in ("record", "shot_point")]
+    return np.flatnonzero(np.r_[True, changes[0] | changes[1]])
+
+
+def find_records(traces: Columns, channels: tuple[int, int] | None) -> Records:
     """Return the records among some traces. Two that have the same numbers are kept apart."""
-    keys = np.nan_to_num(traces["record"]) + 1j * np.nan_to_num(traces["shot_point"])
-    channel = np.nan_to_num(traces["channel"])
-    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-    run = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(keys)]))
+    channel, starts = np.nan_to_num(traces["channel"]), record_starts(traces)
+    keys = np.nan_to_num(traces["record"][starts]) + 1j * np.nan_to_num(
+        traces["shot_point"][starts]
+    )
+    run = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(channel)]))
     if not channel.any():
-        channel = 1.0 + np.arange(len(keys)) - starts[run]
-    _, first, key = np.unique(keys[starts], return_index=True, return_inverse=True)
-    pairs = np.sort(key[run] * (np.ptp(channel) + 1) + channel)
-    passes = np.zeros(len(keys), np.intp)
-    if 4 * np.count_nonzero(np.diff(pairs) == 0) < max(len(keys) // len(starts), 2):
-        # No channel comes twice, so the traces may be in any order.
-        run, starts = np.argsort(np.argsort(first))[key][run], starts[np.sort(first)]
-    elif 4 * np.count_nonzero(np.diff(np.sort(run * (np.ptp(channel) + 1) + channel)) == 0) > len(
-        keys
-    ):
-        step = np.diff(channel)
+        channel = 1.0 + np.arange(len(channel)) - starts[run]
+    seismic = is_seismic(channel, channels)
+    used = slice(None) if seismic.all() else seismic
+    least, span = channel[used].min(), np.ptp(channel[used]) + 1
+
+    def repeats(group: Indices) -> int:
+        """Return how many traces have the channel of another in their group."""
+        return np.count_nonzero(np.diff(np.sort((group * span + channel)[used])) == 0)
+
+    _, first, key = np.unique(keys, return_index=True, return_inverse=True)
+    passes, count = np.zeros(len(channel), np.int16), 1
+    if 4 * repeats(run) > seismic.sum():
+        step = np.diff(channel[used])
         restarts = np.cumsum(np.r_[False, step * np.median(step) < 0])
-        passes = restarts - restarts[starts][run]
-    return Records(run, passes, channel, keys[starts].real, keys[starts].imag)
+        passes[used] = restarts - restarts[np.searchsorted(run[used], run[used])]
+        count += int(np.median(np.maximum.reduceat(passes, starts)))
+    elif len(first) < len(keys) and 4 * repeats(key[run]) < max(len(run) // len(keys), 2):
+        # No channel comes twice under one number, so the traces may be in any order.
+        run, keys = first.argsort().argsort()[key][run], keys[np.sort(first)]
+    # A record that has auxiliary channels alone is no record.
+    held = np.bincount(run[used], minlength=len(keys)) > 0
+    of_trace = np.where(seismic, (np.cumsum(held) - 1)[run], -1)
+    return Records(
+        of_trace, passes, channel, keys.real[held], keys.imag[held], least, int(span) * count
+    )
+
+
+def is_seismic(channel: Numbers, channels: tuple[int, int] | None) -> NDArray[np.bool_]:
+    first, last = channels or (-np.inf, np.inf)
+    return ~((channel < first) | (channel > last))
 
 
 def match_shots(path: str, records: Records, pairing: Pairing, whole: bool) -> ShotMatch:
