@@ -1,6 +1,5 @@
 """Exports keep what is true, mend what is not, and are read by segyio and ObsPy."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -25,10 +24,6 @@ from tests.support import memory_stream, through, whole
 from unecho.core.errors import InputError
 from unecho.core.survey import TimeAxis
 from unecho.methods.stacking.stack import Stack
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    import obspy
 
 SAMPLES, WORDS = line()
 GRID = ("inline", "crossline")
@@ -98,7 +93,7 @@ def test_the_round_trip_keeps_every_byte_but_the_sequence_numbers(
         ("a.SU", {"byte_order": "big"}),
     ],
 )
-def test_segyio_and_obspy_read_every_kind(tmp_path, path, order, name, options):
+def test_segyio_and_obspy_read_every_kind(obspy, tmp_path, path, order, name, options):
     found = read(write(path, SAMPLES, WORDS | {"delay": 12}, order=order))
     out, su = export(found.stream, tmp_path / name, **options), name.lower().endswith("su")
     endian = options.get("byte_order", "little" if su else "big")
@@ -155,7 +150,7 @@ def test_gathers_state_their_sort_and_fold(path, out, gather, code, fold):
 
 
 @pytest.mark.parametrize("binned", [False, True])
-def test_segyio_finds_the_geometry_of_a_ragged_3d_stack(path, out, binned):
+def test_segyio_finds_the_geometry_of_a_ragged_3d_stack(obspy, path, out, binned):
     samples, words = patch()
     kept = words["inline"] + words["crossline"] > 211
     binning = {"size": [12.5, 25], "azimuth": 30, "origin": [4e5, 6e6], "first": [10, 200]}

@@ -1,17 +1,11 @@
 """Real files give their known right results."""
 
-import warnings
-
 import numpy as np
 import pytest
 import segyio
 
 from tests.formats.segy.files import export, raw_headers, read
 from unecho.core.errors import InputError
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    import obspy
 
 SEQUENCE_BYTES = np.r_[:8, 24:28]
 
@@ -198,7 +192,7 @@ def test_broken_files(formats, name, cause):
         "formats/delay-scalar.sgy", "formats/rotated-small-rev2.sgy", "formats/1.su_first_trace",
     ],
 )  # fmt: skip
-def test_other_software_reads_the_export(shared, tmp_path, name):
+def test_other_software_reads_the_export(obspy, shared, tmp_path, name):
     found = read(shared / "data" / name)
     time = found.survey.time
     path = export(found.stream, tmp_path / "out.sgy", gathers=200)
