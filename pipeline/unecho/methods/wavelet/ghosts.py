@@ -11,7 +11,7 @@ def ghost_response(
     depth: ArrayLike,
     cosine: ArrayLike,
     velocity: float,
-    reflection: ArrayLike = -1.0,
+    reflection: float = -1.0,
 ) -> NDArray[np.complexfloating[Any, Any]]:
     """Return the factor by which a source or receiver at a depth changes a plane wave's spectrum.
 
@@ -32,8 +32,10 @@ def ghost_response(
     Returns:
         G, in the shape to which the arguments broadcast.
     """
-    phase = np.multiply(frequency, 2j * np.pi / velocity) * depth * cosine
-    response = np.exp(phase) + np.exp(-phase) * reflection
+    angle = np.multiply(frequency, 2 * np.pi / velocity) * depth * cosine
+    response = np.sin(angle) * (1j * (1 - reflection))
+    if reflection != -1:
+        response += np.cos(angle) * (1 + reflection)
     return np.where(np.equal(depth, 0), 1, response)
 
 
