@@ -73,7 +73,7 @@ def test_a_cube_is_read_in_another_order_in_a_workflow_and_in_xarray(tmp_path):
 
 def test_the_scratch_can_be_in_a_bucket(tmp_path, s3):
     line, cube = write_shots(tmp_path / "line.sgy", shots=6), f"{s3.url}/a.zarr"
-    _, found = run_steps(line, [{"sort": "cdp"}], cube, block_gathers=9)
+    _, found = run_steps(line, [{"sort": "cdp"}], cube, block_gathers=9, keep=0)
     assert_same_gathers(found, unecho.open(line, gather="cdp").load())
-    assert any(method == "PUT" and "/scratch/" in path for method, path, _ in s3.requests)
-    assert not [path for path in s3.fs.find(s3.url) if "/scratch/" in path]
+    assert any(method == "PUT" and "/kept/sort-" in path for method, path, _ in s3.requests)
+    assert not [path for path in s3.fs.find(s3.url) if "/kept/" in path]

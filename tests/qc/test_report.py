@@ -18,7 +18,6 @@ from unecho.methods.velocity.nmo import Nmo
 from unecho.qc import chapters, overview, survey_chapters
 from unecho.qc import flow_point as view
 from unecho.qc.gather_summary import Summariser
-from unecho.runner import report_inputs
 
 NMO = {"nmo": {"velocity": "picks.csv"}}
 HOSTILE = "<img src=x onerror=alert(1)>&$_$"
@@ -274,7 +273,7 @@ def test_a_long_line_is_averaged_and_not_decimated(run, only, tmp_path, monkeypa
 @pytest.mark.parametrize("radon", [True, False])
 def test_a_step_on_shots_is_shown_on_the_stack_and_runs_once(only, tmp_path, monkeypatch, radon):
     add_test_steps(monkeypatch)
-    monkeypatch.setattr(report_inputs, "_BEFORE_RADON", ("mix",))
+    monkeypatch.setattr(Mix, "role", "multiples")
     figures, blocks, prepare = only("Stack", "Gathers", "Removed energy"), [], Mix.prepare
 
     def counting(step, stream):
@@ -294,7 +293,7 @@ def test_a_step_on_shots_is_shown_on_the_stack_and_runs_once(only, tmp_path, mon
         last = {"report": "a.html", "report_gathers": [20]} if len(stacks) == 1 + radon else {}
         blocks.clear()
         Double.seen.clear()
-        unecho.run(write_flow(tmp_path, steps, input=source, **last))
+        unecho.run(write_flow(tmp_path, steps, input=source, keep=0, **last))
         stacks.append(xr.open_zarr(tmp_path / "a.zarr").amplitude.values)
     assert sum(blocks) == len(Double.seen) == 12
     assert_shows(figures[: 2 * len(stacks) - 1], *stacks)

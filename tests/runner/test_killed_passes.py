@@ -42,7 +42,7 @@ def kill_when_saved(flow, progress):
     command = [sys.executable, "-m", "unecho", "run", flow]
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE) as driver:
         try:
-            while not list(flow.parent.glob(f"out/.unecho/stack.zarr/{progress}/blocks.json")):
+            while not list(flow.parent.glob(f"out/.unecho/{progress}")):
                 assert driver.poll() is None, driver.stderr.read().decode()
                 time.sleep(0.02)
         finally:
@@ -53,7 +53,8 @@ def kill_when_saved(flow, progress):
 def test_a_run_killed_in_each_pass_resumes_to_the_same_stack(tmp_path):
     undisturbed = unecho.run(flow_in(tmp_path / "whole", workers=0))
     flow = flow_in(tmp_path / "killed", workers=2)
-    for key, progress in ("shot", "scratch/.unecho/*/partial-*"), ("cdp", "partial-*"):
+    saved = {"shot": "kept/sort-*/blocks/*/[0-9a-f]*", "cdp": "stack.zarr/partial-*/blocks.json"}
+    for key, progress in saved.items():
         flow.with_name(f"hold-{key}").touch()
         kill_when_saved(flow, progress)
         flow.with_name(f"hold-{key}").unlink()
@@ -65,4 +66,3 @@ def test_a_run_killed_in_each_pass_resumes_to_the_same_stack(tmp_path):
     stacks = [xr.open_zarr(tmp_path / name / "out/stack.zarr") for name in ("whole", "killed")]
     assert stacks[0].amplitude.any()
     xr.testing.assert_equal(*stacks)
-    assert not list(flow.parent.glob("out/.unecho/*/scratch"))

@@ -11,10 +11,8 @@ import yaml
 import unecho
 from tests.support import cli
 from tests.surveys import Double, Mix, add_test_steps, run_steps, write_shots
-from unecho.commands.report import opened
 from unecho.formats.document import load_document
-from unecho.runner import preview
-from unecho.runner.plan import Plan
+from unecho.runner import plan
 from unecho.runner.task import Job
 from unecho.runner.workflow import parse_workflow
 
@@ -70,42 +68,25 @@ def stop_after(monkeypatch, blocks, flow):
 
 def test_each_pass_resumes_and_the_record_is_whole(flow, tmp_path, monkeypatch):
     undisturbed, expected = unecho.run(flow), xr.open_zarr(tmp_path / "a.zarr").load()
-    shutil.rmtree(tmp_path / "a.zarr")
+    for made in "a.zarr", ".unecho":
+        shutil.rmtree(tmp_path / made)
     Double.seen.clear()
     for blocks in 2, 2, 4:  # The passes have 3, 3 and 7 blocks.
         stop_after(monkeypatch, blocks, flow)
     record = unecho.run(flow)
-    assert record["blocks"] == {"total": 13, "done": 5, "reused": 8, "failed": 0}
+    assert record["blocks"] == {"total": 10, "done": 5, "reused": 5, "failed": 0}
     assert Double.seen == SHOTS
     for key in "counts", "notes", "note_totals", "steps":
         assert record[key] == undisturbed[key] == unecho.run(flow)[key]
     assert record["note_totals"][0]["places"] == "14 gathers: shot 1 to 27"
     xr.testing.assert_identical(xr.open_zarr(tmp_path / "a.zarr").load(), expected)
-    assert not list(tmp_path.glob(".unecho/*/scratch"))
-
-
-def test_a_store_outlives_a_later_steps_change_but_not_damage_or_a_purge(
-    flow, tmp_path, monkeypatch
-):
-    with pytest.raises(unecho.InputError, match="there is no CDP"):
-        unecho.run(flow, overrides={"steps.3": {"select": {"cdp": 5}}})
-    stop_after(monkeypatch, 1, flow)
-    assert Double.seen == SHOTS
-    [file] = tmp_path.glob(".unecho/a.zarr/scratch/.unecho/*-sort/*/data/1")
-    content = bytearray(file.read_bytes())
-    content[-300] ^= 4
-    file.write_bytes(content)
-    with pytest.raises(unecho.UnechoError, match="data/1: this scratch file is missing or damaged"):
-        unecho.run(flow)
-    file.unlink()
-    assert unecho.run(flow)["blocks"]["done"] == 3 + 2
 
 
 def test_a_dry_run_counts_scratch_skips_the_first_passes_and_checks_the_disk(flow, monkeypatch):
     plan = unecho.run(flow, dry_run=True)["plan"]
     assert (plan["passes"], plan["blocks"], plan["disks"][0]["fits"]) == (3, 13, True)
     assert 2 * 90 * 400 < plan["scratch_bytes"] < 2 * 112 * 500
-    assert len(set(Double.seen)) == 5
+    assert len(set(Double.seen)) < len(SHOTS)
     usage = namedtuple("usage", "free")(plan["scratch_bytes"])
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage)
     status, _, log = cli("run", flow, "--dry-run")
@@ -115,24 +96,24 @@ def test_a_dry_run_counts_scratch_skips_the_first_passes_and_checks_the_disk(flo
 
 
 @pytest.mark.parametrize("stores", [True, False])
-def test_a_preview_gives_the_gathers_of_a_run(flow, tmp_path, stores):
-    unecho.run(flow)
-    workflow = parse_workflow(load_document(flow, "workflow file"))
-    Double.seen.clear()
-    with opened(workflow) as source:
-        folder = str(tmp_path / "preview") if stores else None
-        plan = preview.preview(Plan(workflow, source), range(4), folder)
-        assert Double.seen == (SHOTS if stores else [])
-        assert plan.skipped.get(3) == (None if stores else ("double", "mix"))
-        found = plan.streams[3].gathers(np.array([0, 1])).amplitude
+def test_a_point_gives_the_gathers_of_a_run_before_there_is_one(
+    flow, tmp_path, monkeypatch, stores
+):
+    monkeypatch.setattr(plan, "MOST_STORED_BYTES", 10**9 * stores)
+    with plan.open_plan(parse_workflow(load_document(flow, "workflow file"))) as opened:
+        point = opened.at(3)
+        assert sorted(Double.seen) == (SHOTS if stores else [])
+        assert point.skipped == (() if stores else ("double", "mix"))
+        found = point.stream.gathers(np.array([0, 1])).amplitude
     assert stores or set(Double.seen) < set(SHOTS)
+    assert ("mix" in unecho.run(flow)["timings"]["worker_seconds"]) != stores
     np.testing.assert_array_equal(found, xr.open_zarr(tmp_path / "a.zarr").amplitude[:2])
 
 
 def test_a_report_and_a_parameter_test_need_no_pass_over_a_large_survey(flow, monkeypatch):
     from unecho.qc import chapters, plots
 
-    monkeypatch.setattr(preview, "MOST_STORED_BYTES", 0)
+    monkeypatch.setattr(plan, "MOST_STORED_BYTES", 0)
     monkeypatch.setattr(chapters, "_CHAPTERS", {"Stack": chapters._CHAPTERS["Stack"]})
     monkeypatch.setattr(plots, "png", lambda figure, dpi=None: b"")
     flow.write_text(

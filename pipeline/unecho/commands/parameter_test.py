@@ -2,19 +2,16 @@
 
 import json
 import logging
-import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from unecho.commands.report import opened
 from unecho.core.errors import InputError
 from unecho.core.positions import Positions, positions_of
 from unecho.core.survey import Survey
 from unecho.core.tally import Tally
 from unecho.formats.document import Document
 from unecho.formats.yaml_text import parse_yaml
-from unecho.methods.base import bind
 from unecho.qc.parameter_figure import removed_share, trial_picture
 from unecho.qc.subject import named_gathers
 from unecho.runner.outputs.fingerprint import digest
@@ -22,8 +19,7 @@ from unecho.runner.outputs.publishing import holding, publish_bytes
 from unecho.runner.outputs.staging import Target
 from unecho.runner.overrides import place_of, with_overrides
 from unecho.runner.placeholders import refuse_unfilled
-from unecho.runner.plan import Plan
-from unecho.runner.preview import preview
+from unecho.runner.plan import open_plan
 from unecho.runner.workflow import Workflow, parse_workflow
 
 GATHERS = 3
@@ -50,27 +46,28 @@ def run_trials(document: Document, trial: str, at: Sequence[str], path: str, for
     parent = workflow.graph.nodes[number].parent
     with ExitStack() as stack:
         stack.enter_context(holding([target], force))
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="unecho-"))
-        plan = Plan(workflow, stack.enter_context(opened(workflow)))
-        stream = preview(plan, workflow.graph.lineage(parent), folder).streams[parent]
-        positions = _positions(stream.survey, at)
-        given = stream.gathers(positions), stream.survey
-        sampled = plan.quick.get(parent, stream)
-        if skipped := plan.skipped.get(parent):
+        plan = stack.enter_context(open_plan(workflow))
+        before = plan.at(parent)
+        positions = _positions(before.survey, at)
+        given = before.stream.gathers(positions), before.survey
+        if skipped := before.skipped:
             log.info(
                 "Parameters left open are chosen here from gathers that skip %s; a run may differ",
                 ", ".join(skipped),
             )
         results = {}
         for label, variant in variants.items():
-            stage = bind(variant.graph.nodes[number].step, sampled)
-            regathers = stage.sort or stage.survey.shape != stream.survey.shape
-            if regathers or len(stage.survey.panel) > 1:
+            stage = before.stage_for(variant.graph.nodes[number].step)
+            if (
+                stage.sort
+                or stage.survey.shape != before.survey.shape
+                or len(stage.survey.panel) > 1
+            ):
                 raise InputError(f"{key}: this step does not work gather by gather, so no test.")
-            made = stream.operation(stage)(given[0], positions, Tally())
+            made = before.stream.operation(stage)(given[0], positions, Tally())
             results[label] = made.block, stage.survey
         shares = {}
-        if "nmo" not in workflow.graph.nodes[number].step.name:
+        if "flattened" not in workflow.graph.nodes[number].step.undoes:
             found = {label: removed_share(given, result) for label, result in results.items()}
             shares = {label: share for label, share in found.items() if share is not None}
         publish_bytes(target, trial_picture(key, given, results, shares))

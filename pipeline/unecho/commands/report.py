@@ -18,7 +18,7 @@ from unecho.core.stream import Stream
 from unecho.core.threads import in_threads
 from unecho.formats.cube import is_cube
 from unecho.formats.document import Document
-from unecho.formats.segy.index import finished_index
+from unecho.formats.segy import state_of
 from unecho.formats.source import InputOptions, open_source, screened
 from unecho.formats.storage import read_json
 from unecho.qc.flow_point import FlowPoint
@@ -29,23 +29,14 @@ from unecho.runner.outputs.fingerprint import digest, input_fingerprint
 from unecho.runner.outputs.publishing import holding, publish_bytes
 from unecho.runner.outputs.staging import Target, state_folder
 from unecho.runner.placeholders import refuse_unfilled
-from unecho.runner.plan import Plan
+from unecho.runner.plan import open_plan
 from unecho.runner.record import Record
 from unecho.runner.report import render_report
-from unecho.runner.report_inputs import check_page
-from unecho.runner.run import index_name, targets_of
-from unecho.runner.workflow import Workflow, parse_workflow
+from unecho.runner.report_points import check_page
+from unecho.runner.run import targets_of
+from unecho.runner.workflow import parse_workflow
 
 log = logging.getLogger(__name__)
-
-
-@contextmanager
-def opened(workflow: Workflow) -> Iterator[Stream]:
-    """A workflow's input, through the sort index of an earlier run if there is one."""
-    first = state_folder(workflow.graph.outputs[0].path)
-    kept = f"{first}/{index_name(input_fingerprint(workflow.input))}"
-    with tempfile.TemporaryDirectory(prefix="unecho-") as scratch, threadpool_limits(1):
-        yield open_source(workflow.input, kept if finished_index(kept) else scratch, in_threads)
 
 
 def report_workflow(document: Document, page: str | None, force: bool, near: str) -> str:
@@ -67,8 +58,8 @@ def report_workflow(document: Document, page: str | None, force: bool, near: str
                 record.outputs[output.path] = {"path": output.path, "status": "not made"}
         record.tell_notes()
         target = targets.get(page) or Target(page, digest(page))
-        with _writing(target, force), opened(workflow) as stream:
-            text = render_report(Plan(workflow, stream), targets, record)
+        with _writing(target, force), open_plan(workflow) as plan:
+            text = render_report(plan, targets, record)
             publish_bytes(target, text.encode(errors="replace"))
     return page
 
@@ -127,7 +118,7 @@ def report_files(
         _check_comparable(streams)
         stack.enter_context(_writing(target, force))
         history = streams[-1].survey.history
-        flat = any(entry["step"] == "demultiple" for entry in history)
+        flat = "moveout_multiples_removed" in state_of(streams[-1].survey)
         step = ReportSummary(flat=flat, energy=len(streams) == 2)
         views = [
             FlowPoint(stream, step.summariser(stream), path if is_cube(path) else None)

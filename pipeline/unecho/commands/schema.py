@@ -19,6 +19,7 @@ from unecho.core.options import annotation_leaves
 from unecho.formats.source import InputOptions
 from unecho.methods import all_steps
 from unecho.runner.clusters import ClusterOptions
+from unecho.runner.kept import KeepOptions
 from unecho.runner.reference import BRANCH_MEANING
 from unecho.runner.workflow import Settings, Write
 
@@ -81,7 +82,13 @@ def first_sentence(text: str | None) -> str:
 
 
 def _sections() -> dict[str, Model]:
-    return {"input": InputOptions, "cluster": ClusterOptions, "write": Write, **all_steps()}
+    return {
+        "input": InputOptions,
+        "cluster": ClusterOptions,
+        "keep": KeepOptions,
+        "write": Write,
+        **all_steps(),
+    }
 
 
 def _lines(

@@ -72,6 +72,11 @@ class Inputs:
     mapping: GatherMap
     fetch: Callable[[Positions], Block]
 
+    @classmethod
+    def alone(cls, block: Block) -> "Inputs":
+        """Return the inputs of a block that has no other gathers around it."""
+        return cls(np.arange(len(block)), block, GatherMap((len(block),)), block.take)
+
     @cached_property
     def own(self) -> Positions:
         """The positions of `block` in the input's grid."""

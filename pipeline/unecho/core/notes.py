@@ -1,7 +1,7 @@
 """What steps find in gathers, and a summary of it that does not grow with the survey."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -104,6 +104,10 @@ class NoteSummary:
             _joined([*self.ranges, *other.ranges], MOST_RANGES),
             _worst([*self.worst, *other.worst]),
         )
+
+    def moved(self, places: int) -> "NoteSummary":
+        ranges = [replace(r, first=r.first + places, last=r.last + places) for r in self.ranges]
+        return replace(self, ranges=ranges)
 
     @property
     def places(self) -> str:

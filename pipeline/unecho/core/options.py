@@ -72,6 +72,17 @@ def _respell(value: Any, leaves: list[Any]) -> Any:
     return value
 
 
+def byte_size(given: Any) -> Any:
+    """Turn a text such as "4 GB" or "1.5 TiB" into bytes, and leave a number as it is."""
+    if isinstance(given, int | float):
+        return given
+    match = re.fullmatch(r"(\d+(?:[.,]\d{1,2})?) *([mgt])(i?)b?", str(given).strip().lower())
+    if not match:
+        raise ValueError(f"write a size such as '4 GB', not {given!r}")
+    base = 1024 if match[3] else 1000
+    return int(float(match[1].replace(",", ".")) * base ** (2 + "mgt".index(match[2])))
+
+
 def is_url(path: str) -> bool:
     return "://" in path
 

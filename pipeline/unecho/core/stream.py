@@ -15,7 +15,6 @@ from unecho.core.positions import Positions
 from unecho.core.readers import FromStorage, GatherReader, ThroughStep
 from unecho.core.state import State
 from unecho.core.survey import Region, Survey
-from unecho.core.tiling import Tiling
 
 # A step finds here all that it needs of the engine.
 __all__ = [
@@ -25,7 +24,6 @@ __all__ = [
     "Note",
     "Reader",
     "Result",
-    "Scratch",
     "Sink",
     "Stage",
     "Stream",
@@ -87,7 +85,7 @@ class Stage:
     """Peak memory that does not grow with the block: operators, caches, one gather's scratch."""
     takes_headers: bool = False
     """True if `apply` also works on a block that has no samples."""
-    sort: "Scratch | None" = None
+    sort: "Sorter | None" = None
     """Set by a stage that regathers. Its true grid is that of the stream which this gives."""
     name: str = "a step"
     """For messages. `bind` sets it."""
@@ -124,9 +122,9 @@ class Stream:
     """How many steps came before."""
     on_failure: OnFailure = None
     scratch: str | None = None
-    """In a run, a folder that workers can read, for a step's own files until the run is done.
+    """In a run, a folder that workers can read, for a step's own files.
 
-    A resumed run finds what the last one left there, so a file's name must tell its content.
+    A later run may find what this one left there, so a file's name must tell its content.
     """
     memory: Remember | None = None
 
@@ -191,7 +189,7 @@ class Stream:
         return replace(after, headers=headers) if in_place else after
 
     def regathered(self, stage: Stage, gathers: "Stream") -> "Stream":
-        """The output of a sort, given the gathers that its `Scratch` has made of this stream."""
+        """The output of a sort, given the gathers that its `Sorter` has made of this stream."""
         survey = replace(gathers.survey, history=stage.survey.history)
         return replace(gathers, survey=survey, depth=self.depth + 1)
 
@@ -204,7 +202,7 @@ class Sink(Protocol):
         """Bytes of the output, before any compression."""
 
     def create(self, path: str) -> None:
-        """Lay out an empty output that no reader takes for a finished one."""
+        """Lay out an output that no reader takes for a finished one. Blocks that are there stay."""
 
     def writer(self, path: str) -> Callable[[int, Block], None]:
         """What workers call with a block's number and the block.
@@ -212,20 +210,18 @@ class Sink(Protocol):
         It is small, can be pickled, is safe to repeat, and returns once the data is on disk.
         """
 
+    def checker(self, path: str) -> Callable[[int], bool]:
+        """What workers call to learn whether a block is whole, and belongs where it is."""
+
     def finish(self, path: str) -> None:
         """Write what makes the output readable, after the last block."""
 
 
-class Scratch(Protocol):
-    """A temporary store between two passes: one writes a stream to it, and the next reads it."""
-
-    def sink(self, survey: Survey, tiling: Tiling) -> Sink: ...
-
-    def open(self, folder: str, stream: Stream, tiling: Tiling) -> Stream:
-        """What the next pass reads, once every block of `stream` is in the folder."""
+class Sorter(Protocol):
+    """Puts traces into new gathers."""
 
     def unstored(self, stream: Stream) -> Stream:
-        """The same gathers with no store, for reading a few."""
+        """Return the new gathers with nothing stored, which suits the reading of a few."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,9 @@ class Tally:
         for key, summary in other.notes.items():
             self._add_summary(key, summary)
 
-    def branch(self) -> "Tally":
-        """A copy to which the steps of one branch add."""
-        return Tally(self.counts.copy(), self.failed.copy(), self.notes.copy(), self.seconds)
+    def moved(self, places: int) -> "Tally":
+        """Return the tally of the same gathers, when they lie further along the grid."""
+        return replace(self, notes={key: found.moved(places) for key, found in self.notes.items()})
 
     def count(self, depth: int, counts: Mapping[str, int]) -> None:
         for name, count in counts.items():

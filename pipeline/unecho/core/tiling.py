@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unecho.core.survey import Region, Survey
 
@@ -41,6 +42,12 @@ class Tiling:
     def keeps_order(self) -> bool:
         """Whether the blocks in order give the gathers in order."""
         return len(self.grid) == 1 or self.block[0] == 1 or self.block[1] == self.grid[1]
+
+    @property
+    def starts(self) -> NDArray[np.intp]:
+        """The position of each block's first gather."""
+        along = [np.arange(0, n, size) for n, size in zip(self.grid, self.block, strict=True)]
+        return np.ravel_multi_index(np.ix_(*along), self.grid).ravel()
 
     def __len__(self) -> int:
         return math.prod(self.counts)

@@ -2,7 +2,9 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+import os
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,15 +12,18 @@ from typing import Any
 import numpy as np
 
 from unecho.core.operation import Result
-from unecho.formats.storage import filesystem, write_whole
+from unecho.formats.storage import filesystem, read_whole, write_whole
+
+_CRC_BYTES = 4
 
 
 @dataclass(frozen=True)
 class NoteListSink:
-    """Each block that has notes writes its rows to a file of its own, and `finish` joins them."""
+    """Each block writes its rows and a checksum to a file of its own, and `finish` joins them."""
 
     keys: tuple[str, ...]
     columns: tuple[str, ...]
+    blocks: int
     size: int = 0
     """Unknown before the run."""
 
@@ -29,13 +34,28 @@ class NoteListSink:
         """Unlike other sinks' writers, it takes the step's whole `Result`."""
         return partial(_write_rows, f"{path}.rows", self.columns)
 
+    def checker(self, path: str) -> Callable[[int], bool]:
+        return partial(_is_whole, f"{path}.rows")
+
     def finish(self, path: str) -> None:
-        fs, folder = filesystem(path), f"{path}.rows"
-        names = [name.rpartition("/")[2] for name in fs.find(folder)]
-        with fs.open(path, "wb") as file:
+        with filesystem(path).open(path, "wb") as file:
             file.write(_csv([[*self.keys, *self.columns, "message", "detail"]]))
-            for number in sorted(int(name) for name in names if name.isdigit()):
-                file.write(fs.cat_file(f"{folder}/{number}"))
+            for number in range(self.blocks):
+                file.write(read_whole(f"{path}.rows/{number}")[:-_CRC_BYTES])
+
+
+def _is_whole(folder: str, number: int) -> bool:
+    try:
+        content = read_whole(f"{folder}/{number}")
+    except FileNotFoundError:
+        return False
+    return content[-_CRC_BYTES:] == _checksum(folder, number, content[:-_CRC_BYTES])
+
+
+def _checksum(folder: str, number: int, rows: bytes) -> bytes:
+    """It covers the block's number and the name of the staging folder."""
+    place = f"{os.path.basename(os.path.dirname(folder))}/{number}"
+    return zlib.crc32(place.encode() + rows).to_bytes(_CRC_BYTES, "little")
 
 
 def _write_rows(folder: str, columns: Sequence[str], number: int, result: Result) -> None:
@@ -48,8 +68,8 @@ def _write_rows(folder: str, columns: Sequence[str], number: int, result: Result
         ]
         for note in sorted(result.notes, key=lambda note: note.gather)
     ]
-    if rows:
-        write_whole(f"{folder}/{number}", _csv(rows))
+    content = _csv(rows)
+    write_whole(f"{folder}/{number}", content + _checksum(folder, number, content))
 
 
 def _csv(rows: Iterable[Sequence[Any]]) -> bytes:

@@ -1,6 +1,6 @@
 """What every step is: a validated parameter model that can be made ready for a survey."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
@@ -95,10 +95,13 @@ class Step(Options):
         raise NotImplementedError
 
 
-def bind(step: Step, stream: Stream) -> Stage:
-    """Check the state of the data, prepare a step, and enter it in its outputs' history."""
+def bind(step: Step, stream: Stream, prepare: Callable[[], Stage] | None = None) -> Stage:
+    """Check the state of the data, prepare a step, and enter it in its outputs' history.
+
+    `prepare` takes the place of the step's own method, as a choice that was kept does.
+    """
     _check_state(step, stream.survey)
-    stage = step.prepare(stream)
+    stage = prepare() if prepare else step.prepare(stream)
     entry = {"step": step.name, **step.model_dump(mode="json"), **stage.resolved}
     leaves = step.leaves if stage.leaves is None else stage.leaves
     effects = {"undoes": step.undoes, "leaves": leaves}

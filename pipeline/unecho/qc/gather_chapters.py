@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from unecho.core.stream import as_result
+from unecho.core.stream import Inputs, as_result
 from unecho.methods.velocity.semblance import Semblance
 from unecho.qc import gather_figures, plots
 from unecho.qc.gather import Gather
@@ -83,7 +83,8 @@ def semblance(subject: Subject, chapter: Chapter) -> None:
     spectra = []
     for index in np.unique(np.linspace(0, count - 1, 2 if subject.steps else 3).astype(int)):
         for name, block in ends.items():
-            spectrum = as_result(stage.apply(block.take(slice(index, index + 1)))).block
+            gather = block.take(slice(index, index + 1))
+            spectrum = as_result(stage.apply(gather, Inputs.alone(gather))).block
             panel = Panel(spectrum.amplitude[0], across, time)
             title = block.label(index) + name
             spectra.append((title, panel, None if picks is None else picks[index]))

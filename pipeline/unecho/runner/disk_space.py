@@ -8,6 +8,7 @@ from typing import Any
 from unecho.core.errors import warn
 from unecho.core.options import is_url
 from unecho.core.wording import size_text
+from unecho.runner.kept import nearest_folder
 
 
 def check_space(needed: Mapping[str, float]) -> list[dict[str, Any]]:
@@ -19,9 +20,7 @@ def check_space(needed: Mapping[str, float]) -> list[dict[str, Any]]:
     for path, size in needed.items():
         if is_url(path):
             continue
-        folder = os.path.dirname(os.path.realpath(path)).partition("/.unecho/")[0] or "/"
-        while not os.path.isdir(folder):
-            folder = os.path.dirname(folder)
+        folder = nearest_folder(os.path.realpath(path).partition("/.unecho/")[0] or "/")
         empty = {"folder": folder, "needed_bytes": 0, "free_bytes": shutil.disk_usage(folder).free}
         disks.setdefault(os.stat(folder).st_dev, empty)["needed_bytes"] += round(size)
     for disk in disks.values():

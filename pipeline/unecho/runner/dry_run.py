@@ -6,25 +6,29 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
-from unecho.core.readers import FromStorage
-from unecho.core.stream import Stream
+import numpy as np
+
+from unecho.core.operation import Operation
+from unecho.core.positions import Positions, positions_in
+from unecho.core.readers import GatherReader
+from unecho.core.stream import Sink, Stream, bypassed
+from unecho.core.tally import Tally
 from unecho.core.tiling import Tiling
 from unecho.core.wording import counted, size_text
+from unecho.formats.segy.index import finished_index
 from unecho.formats.source import open_source
 from unecho.runner.clusters.preflight import admitted
 from unecho.runner.clusters.session import Opener, Session, scratch_folder
 from unecho.runner.disk_space import check_space
 from unecho.runner.graph import Output
-from unecho.runner.outputs.staging import Target
-from unecho.runner.passes import Pass, job_for, passes_for
-from unecho.runner.plan import Plan
-from unecho.runner.preview import preview, skipping
-from unecho.runner.produce import missing_blocks
+from unecho.runner.outputs.staging import Partial, Target
+from unecho.runner.passes import Pass, Wanted, WantedFiles, WantedOutput, passes_for
+from unecho.runner.plan import Plan, index_folder, kept_results
+from unecho.runner.points import Point
 from unecho.runner.record import Record
-from unecho.runner.scratch import scratch_folder_of, scratch_outputs
-from unecho.runner.task import Job
 from unecho.runner.workflow import Workflow
 
 TRIAL_GATHERS = 16
@@ -41,47 +45,99 @@ def dry_run_plan(
     source: str,
     record: Record,
     opener: Opener,
+    force: bool,
 ) -> dict[str, Any]:
     """`source` is the input's fingerprint. No code that the workflow names is run."""
-    graph = workflow.graph
+    graph, index = workflow.graph, index_folder(workflow, source)
+    kept = replace(kept_results(workflow), reads=not force, writes=False)
     with _trial_session(workflow, opener) as (folder, session):
-        capacity, stream = session.capacity, open_source(workflow.input, folder, session.map)
-        stream = replace(stream, scratch=f"{folder}/steps")
-        plan = preview(Plan(workflow, stream, runs_user_code=False), graph.needed(graph.visible))
+        index = index if finished_index(index) and not force else folder
+        stream = open_source(workflow.input, index, session.map)
+        plan = Plan.of(workflow, replace(stream, scratch=f"{folder}/steps"), source, kept)
+        plan.mapper, plan.runs_user_code = session.mapper, False
+        for number in graph.needed(graph.visible):
+            plan.at(number)
         plan.enter_in(record)
-        stores = scratch_outputs(workflow, plan.scratch, source)
-        needed = graph.needed([output for output in missing if not output.hidden])
-        partials = {output: targets[output.path].partials() for output in missing}
-        partials |= {o: target.partials() for o, target in stores.items() if o.feeds in needed}
-        resumed = {o.path: [partial.block for partial in found] for o, found in partials.items()}
-        passes = passes_for(plan, [*graph.visible, *stores], capacity, resumed)
-        to_make, seconds, to_write = 0, 0.0, {}
-        for work in passes:
-            done = []
-            for output, sink in zip(work.outputs, work.sinks, strict=True):
-                if output in partials:
-                    usable = (p for p in partials[output] if p.block == work.tiling.block)
-                    done.append({number for partial in usable for number in partial.done})
-                    to_write[output.path] = sink.size * (1 - len(done[-1]) / len(work.tiling))
-            if count := len(missing_blocks(len(work.tiling), done)):
-                share = count / len(work.tiling) / min(capacity.workers, count)
-                to_make, seconds = to_make + count, seconds + share * _time(plan, work, session)
-    sizes = {o: sink.size for p in passes for o, sink in zip(p.outputs, p.sinks, strict=True)}
+        reused = [entry for point in plan.points.values() if (entry := _reused(point))]
+        wanted = _wanted(plan, missing, {} if force else targets)
+        passes = passes_for(wanted, session.capacity, workflow.settings.block_gathers)
+        seconds = sum(_time(work, session) for work in passes if work.items)
+    sizes = {work.wanted[i]: sink.size for work in passes for i, sink in work.sinks.items()}
+    stored = [
+        {"step": point.name, "bytes": size}
+        for work in passes
+        for point in plan.points.values()
+        for files, size in work.stored.items()
+        if size and files in (point.files, point.sort_input)
+    ]
     result = {
         "gathers": record.survey["gathers"],
         "passes": len(passes),
         "blocks": sum(len(work.tiling) for work in passes),
-        "blocks_to_make": to_make,
+        "blocks_to_make": sum(len(work.items) for work in passes),
         "block_gathers": max((math.prod(work.tiling.block) for work in passes), default=0),
-        "workers": capacity.workers,
+        "workers": session.capacity.workers,
         "worker_memory_bytes": max((work.peak_bytes for work in passes), default=0),
-        "worker_memory_limit_bytes": capacity.worker_bytes,
-        "output_bytes": {o.path: size for o, size in sizes.items() if size and not o.hidden},
-        "scratch_bytes": sum(size for o, size in sizes.items() if o.feeds is not None),
+        "worker_memory_limit_bytes": session.capacity.worker_bytes,
+        "output_bytes": {
+            one.output.path: size
+            for one, size in sizes.items()
+            if size and type(one) is WantedOutput
+        },
+        "scratch_bytes": sum(size for work in passes for size in work.stored.values()),
+        "kept": {"folder": kept.folder, "budget_bytes": kept.budget},
+        "reused": reused,
+        "stored": stored,
         "estimated_seconds": round(seconds, 1),
     }
     _log(result, workflow)
-    return result | {"disks": check_space(to_write)}
+    to_write = {path: size for work in passes for path, size in _to_write(work).items()}
+    return result | {"disks": check_space(to_write | {kept.folder: result["scratch_bytes"]})}
+
+
+def _wanted(plan: Plan, missing: Sequence[Output], targets: Mapping[str, Target]) -> list[Wanted]:
+    """The outputs, and the files of each sort on the way to a missing one."""
+    graph, wanted = plan.workflow.graph, list[Wanted]()
+    for output in graph.visible:
+        if not output.is_document:
+            partials = targets[output.path].partials() if output.path in targets else []
+            done = partial(_finished_blocks, partials, output not in missing)
+            point, resumed = plan.points[output.node], [one.block for one in partials]
+            wanted.append(WantedOutput(point, output, plan.survey(output), resumed, done))
+    for number in graph.needed([output for output in missing if not output.hidden]):
+        point = plan.points[number]
+        if point.parent and point.quick and (files := point.sort_input):
+            wanted.append(WantedFiles(point.parent, files, point.name))
+    return wanted
+
+
+def _finished_blocks(
+    partials: Sequence[Partial], finished: bool, tiling: Tiling, sink: Sink
+) -> set[int]:
+    if finished:
+        return set(range(len(tiling)))
+    return {number for one in partials if one.block == tiling.block for number in one.done}
+
+
+def _reused(point: Point) -> dict[str, Any] | None:
+    """How many gathers are kept at a point. For a sort, they are those that go in."""
+    files, held = point.files or point.sort_input, point if point.files else point.parent
+    if not (files and held):
+        return None
+    filled = held.survey.counts.ravel() > 0
+    found = int(np.count_nonzero(files.files.holds(len(filled)) & filled))
+    return {"step": point.name, "gathers": found, "of": int(filled.sum())} if found else None
+
+
+def _to_write(work: Pass) -> dict[str, float]:
+    """The bytes that each output of a pass still lacks."""
+    return {
+        one.output.path: work.sinks[index].size
+        * sum(index in stores for _, stores in work.items)
+        / len(work.tiling)
+        for index, one in enumerate(work.wanted)
+        if isinstance(one, WantedOutput)
+    }
 
 
 @contextmanager
@@ -99,49 +155,54 @@ def _trial_session(workflow: Workflow, opener: Opener) -> Iterator[tuple[str, Se
             yield folders[outputs[0].path], session
 
 
-def _time(plan: Plan, work: Pass, session: Session) -> float:
-    """Worker seconds for the whole pass, from a trial at a place of high fold."""
-    survey, root = plan.streams[work.root].survey, work.root
-    job = job_for(plan, work, [_discard] * len(work.outputs))
-    moved = sum(sink.size for sink in work.sinks)
-    gathers = max(TRIAL_GATHERS, plan.stages[root].block_gathers if root in plan.stages else 1)
-    if root in plan.quick:
-        # A run would read a store. The trial skips the steps before it, and does not time them.
-        job = replace(job, read=_from_untimed(plan, root).reader)
-        moved += survey.gather_bytes * math.prod(survey.shape)
-    trial = Tiling.of(survey.shape, min(gathers, math.prod(work.tiling.block)))
-    number = trial.number_at(survey.sample(1)[0])
-    [spent] = session.map(_TimedBlock(replace(job, tiling=trial)), [number])
-    seconds = sum(spent.values()) - spent["read"] * (root in plan.quick)
-    traces = survey.counts.sum(dtype="int64") / survey.counts[trial.region(number)].sum()
-    return float(seconds * traces + moved / DISK_BYTES_PER_SECOND)
+def _time(work: Pass, session: Session) -> float:
+    """Seconds for a pass, from each step's own cost or from a trial at a place of high fold."""
+    survey, top = work.root.survey, work.points[work.first]
+    stages = {p: p.stage for p in work.points[work.first + 1 :] if p.stage}
+    wanted = max([TRIAL_GATHERS, *(stage.block_gathers for stage in stages.values())])
+    trial = Tiling.of(survey.shape, min(wanted, math.prod(work.tiling.block)))
+    tried = positions_in(trial.region(trial.number_at(survey.sample(1)[0])), survey.shape)
+    # A run would read kept files here. The trial skips the steps before them.
+    streams: dict[Point | None, Stream] = {top: top.cheaply()[0]}
+    trials, seconds = [], 0.0
+    for point, stage in stages.items():
+        before, gathers = streams[point.parent], np.flatnonzero(work.computed.get(point, ()))
+        if stage.cost:
+            seconds += stage.cost(gathers) if len(gathers) else 0
+            stage = bypassed(stage, before.survey)
+        elif len(gathers):
+            at, traces = _above(work.root, point, tried), point.survey.counts.ravel()
+            share = traces[gathers].sum() / max(traces[at].sum(), 1)
+            trials.append(_Trial(before.reader, before.operation(stage), at, float(share)))
+        streams[point] = before.then(stage)
+    seconds += sum(session.map(_Trial.seconds, trials))
+    read = top.survey.gather_bytes * top.survey.counts.size * len(work.items) / len(work.tiling)
+    moved = read + sum(work.stored.values()) + sum(_to_write(work).values())
+    workers = max(1, min(session.capacity.workers, len(work.items)))
+    return float(seconds + moved / DISK_BYTES_PER_SECOND) / workers
 
 
-def _from_untimed(plan: Plan, root: int) -> Stream:
-    """A root's stream, in which all that leads to the last store counts as reading."""
-    lineage = plan.workflow.graph.lineage(root)
-    last = max(number for number in lineage if number in plan.scratch)
-    stored = last if plan.stages[last].sort else plan.parent(last)
-    stream = skipping(plan, stored)[0]
-    stream = replace(stream, read=FromStorage(stream.survey.shape, stream.read, None))
-    for number in lineage:
-        stream = stream.then(plan.stages[number]) if number > stored else stream
-    return stream
+def _above(root: Point, point: Point, positions: Positions) -> Positions:
+    """The gathers of a point in a pass that some gathers of its root stand for."""
+    for below in reversed(root.lineage[len(point.lineage) :]):
+        positions = below.mapping.own(positions)
+    return positions
 
 
-def _discard(number: int, block: Any) -> None:
-    """Takes a writer's place in the trial."""
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    read: GatherReader
+    operation: Operation
+    positions: Positions
+    share: float
+    """All the step's work, as a multiple of the trial's."""
 
-
-@dataclass(frozen=True)
-class _TimedBlock:
-    job: Job
-
-    def __call__(self, number: int) -> dict[str, float]:
+    def seconds(self) -> float:
         """The second of two runs is timed; the first compiles kernels and builds operators."""
-        item = (number, tuple(range(len(self.job.stores))))
-        self.job(item)
-        return self.job(item).seconds
+        block, tally = self.read.gathers(self.operation.mapping.own(self.positions)), Tally()
+        self.operation(block, self.positions, Tally())
+        self.operation(block, self.positions, tally)
+        return self.share * sum(tally.seconds.values())
 
 
 def _log(plan: Mapping[str, Any], workflow: Workflow) -> None:
@@ -160,9 +221,16 @@ def _log(plan: Mapping[str, Any], workflow: Workflow) -> None:
     )
     for path, size in plan["output_bytes"].items():
         log.info("Output size: %s MB before compression, %s", f"{size / 1e6:,.1f}", path)
-    if plan["scratch_bytes"]:
-        size, folder = size_text(plan["scratch_bytes"]), scratch_folder_of(workflow)
-        log.info("Scratch size: %s until the run is done, %s", size, folder)
+    for entry in plan["reused"]:
+        gathers = f"{entry['gathers']:,} of {counted(entry['of'], 'gather')}"
+        log.info("Will reuse the kept result of %s for %s", entry["step"], gathers)
+    if stored := plan["stored"]:
+        log.info(
+            "Will store %s in %s, where up to %s is kept after the run",
+            ", ".join(f"{size_text(entry['bytes'])} after {entry['step']}" for entry in stored),
+            plan["kept"]["folder"],
+            size_text(plan["kept"]["budget_bytes"]),
+        )
     untimed = any(node.step.runs_user_code for node in workflow.graph.nodes)
     time_left = timedelta(seconds=math.ceil(plan["estimated_seconds"]))
     log.info(

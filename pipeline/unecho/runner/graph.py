@@ -33,9 +33,7 @@ class Output:
     export: ExportOptions = field(default_factory=ExportOptions)
     where: str = ""
     hidden: bool = False
-    """Not named by the workflow: a scratch store, or a summary that the report reads."""
-    feeds: int | None = None
-    """For a scratch store, the node that reads it."""
+    """Not named by the workflow: a summary that the report reads."""
     lists_notes: bool = False
     """Whether it is the CSV file of all its step's notes."""
 
@@ -86,6 +84,9 @@ class Graph:
             chain.append(number)
             number = self.nodes[number].parent
         return chain[::-1]
+
+    def children(self, number: int) -> list[int]:
+        return [child for child, node in enumerate(self.nodes) if node.parent == number]
 
     def last_named(self, number: int) -> int:
         """The node itself, or the nearest before it that the workflow names."""

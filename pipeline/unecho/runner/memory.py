@@ -60,10 +60,12 @@ def choose_tiling(
     resumed: Sequence[tuple[int, ...]],
     stored: tuple[int, ...] | None,
     wanted: int = 1,
+    least: int = 1,
 ) -> Tiling:
     """The blocks asked for; or, if they fit, those of an unfinished run or of the input.
 
-    A step gets the `wanted` gathers in a block if memory allows and no worker idles.
+    A step gets the `wanted` gathers in a block if memory allows and no worker idles. Blocks have
+    at `least` so many if memory allows.
     """
     if asked:
         return Tiling.of(survey.shape, asked)
@@ -80,6 +82,7 @@ def choose_tiling(
     best = max(1, min(fit, balanced, BLOCK_BYTES // model.largest_gather))
     if wanted > 1:
         best = min(wanted, fit, -(-math.prod(survey.shape) // max(1, workers)))
+    best = max(best, min(least, fit))
     candidates = [(block, 1, fit) for block in resumed]
     candidates += [(stored, best // 2, min(fit, 2 * best))] if stored else []
     for block, fewest, most in candidates:

@@ -1,126 +1,225 @@
-"""A workflow made ready for its survey: each step prepared, and the stream that it gives."""
+"""A workflow made ready for its survey: a `Point` for the input and for each step."""
 
 import logging
+import os
+import tempfile
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 from unecho.core.block import unchanged
 from unecho.core.errors import InputError
-from unecho.core.stream import Mapper, Scratch, Stage, Stream
+from unecho.core.options import is_url, resolve_path
+from unecho.core.positions import Positions
+from unecho.core.stream import Mapper, Stream
 from unecho.core.survey import Survey
+from unecho.core.threads import in_threads
+from unecho.core.version import __version__
 from unecho.core.wording import counted, readable
-from unecho.formats.sorting import GatherStore
-from unecho.formats.source import screened
-from unecho.methods.base import bind
-from unecho.qc.gather_summary import Summariser
+from unecho.formats.segy.index import finished_index
+from unecho.formats.source import open_source, screened
+from unecho.methods.base import Step
+from unecho.runner.clusters import ClusterOptions, local_capacity
 from unecho.runner.graph import SOURCE, Output
+from unecho.runner.kept import KeptResults, nearest_folder
+from unecho.runner.outputs.fingerprint import input_fingerprint
+from unecho.runner.outputs.staging import state_folder
+from unecho.runner.passes import WantedFiles, passes_for
+from unecho.runner.points import Point, PointStep, source_point
 from unecho.runner.record import Record
-from unecho.runner.report_stages import report_stage
 from unecho.runner.workflow import Workflow
+
+MOST_STORED_BYTES = 256_000_000
+"""With no run, files are filled up to this size: a few sorted gathers would need most anyway."""
 
 log = logging.getLogger(__name__)
 
 
+def kept_results(workflow: Workflow) -> KeptResults:
+    """Return the folder of a workflow's kept results, for a command that is not a run."""
+    options, document = workflow.settings.keep, workflow.document
+    # A table such as the picks comes and goes with a parameter, so it is the last choice.
+    first = min(workflow.graph.visible, key=lambda output: output.path.lower().endswith(".csv"))
+    folder = f"{os.path.dirname(state_folder(first.path))}/kept"
+    folder = resolve_path(options.folder, document.folder) if options.folder else folder
+    given = workflow.settings.input
+    if isinstance(given, Mapping):
+        given = next(value for key, value in given.items() if str(key).lower() == "path")
+    name = given[0] if isinstance(given, list | tuple) else given
+    writes = is_url(folder) or os.access(nearest_folder(folder), os.W_OK)
+    return KeptResults(folder, str(name), options, writes=writes)
+
+
+def index_folder(workflow: Workflow, source: str) -> str:
+    """Return where a run keeps the input's index. `source` is the input's fingerprint."""
+    return f"{state_folder(workflow.graph.outputs[0].path)}/index-{__version__}-{source}"
+
+
+@contextmanager
+def open_plan(workflow: Workflow) -> Iterator["Plan"]:
+    """Open a workflow's input in this process, to ask for a few gathers at any of its points."""
+    source = input_fingerprint(workflow.input)
+    index = index_folder(workflow, source)
+    with tempfile.TemporaryDirectory(prefix="unecho-") as scratch, threadpool_limits(1):
+        stream = open_source(
+            workflow.input, index if finished_index(index) else scratch, in_threads
+        )
+        plan = Plan.of(workflow, stream, source, kept_results(workflow))
+        try:
+            yield plan
+        finally:
+            plan.source.kept.finish()
+
+
 @dataclass(eq=False)
 class Plan:
-    """It grows as a run goes on.
+    """It grows as points are asked for.
 
-    A sort, or a step that reads processed neighbours, takes its input from a scratch store. The
-    steps after it choose their parameters from samples of their own input, so they are prepared
-    only when that store has been written. `preview` completes a plan where no run will do so.
+    The steps after a sort choose their parameters from sorted gathers. So a run calls `prepare`,
+    fills the files that it names, and calls it again. Other commands call `at`.
     """
 
     workflow: Workflow
-    source: Stream
-    """The input before its samples are screened."""
-    stages: dict[int, Stage] = field(default_factory=dict)
-    streams: dict[int, Stream] = field(default_factory=dict)
-    """What each node, and `SOURCE`, gives. A node that waits for its store has none yet."""
-    scratch: dict[int, Scratch] = field(default_factory=dict)
-    """The store of each node that takes its input from one."""
-    stored: dict[int, Stream] = field(default_factory=dict)
-    """What each store holds, once it has been written."""
-    quick: dict[int, Stream] = field(default_factory=dict)
-    """In a preview, cheaper likenesses of the streams that a run would read through a store."""
-    skipped: dict[int, tuple[str, ...]] = field(default_factory=dict)
-    """The names of the steps that each of `quick` leaves out."""
-    chosen_without: dict[int, tuple[str, ...]] = field(default_factory=dict)
-    """For a node prepared on such a likeness, the steps that its samples had not been through."""
+    points: dict[int, Point]
+    """Under the nodes' numbers, and `SOURCE`."""
+    mapper: Callable[[str], Mapper] | None = None
+    """Gives the cluster's mapper, with its progress under a label. Without one, threads work."""
     runs_user_code: bool = True
     """If false, a step that would run the user's code passes its gathers on unchanged."""
-    mapper: Callable[[str], Mapper] | None = None
-    """Gives the cluster's mapper, with its progress shown under a label."""
-    summariser: Summariser | None = None
-    """What the report's summaries share."""
     _entered: set[int] = field(default_factory=set, init=False)
 
-    def __post_init__(self) -> None:
-        source = replace(self.source, on_failure=self.workflow.settings.on_failure)
-        self.streams.setdefault(
-            SOURCE, screened(source, self.workflow.input.nan_samples == "refuse")
+    @classmethod
+    def of(cls, workflow: Workflow, stream: Stream, source: str, kept: KeptResults) -> "Plan":
+        """`stream` is the input as it is stored, and `source` its fingerprint."""
+        on_failure, nan_samples = workflow.settings.on_failure, workflow.input.nan_samples
+        plan = cls(workflow, {})
+        stream = replace(stream, on_failure=on_failure, mapper=partial(plan._map, "Surveying"))
+        stream = screened(stream, nan_samples == "refuse")
+        plan.points[SOURCE] = source_point(stream, kept, source, on_failure, nan_samples)
+        return plan
+
+    @property
+    def source(self) -> Point:
+        return self.points[SOURCE]
+
+    def at(self, node: int) -> Point:
+        """Return the point after a node, whether or not the workflow has been run."""
+        for number in self.workflow.graph.lineage(node):
+            if number not in self.points:
+                with self._naming(number):
+                    self._fill_if_small(
+                        self._parent(number), self.workflow.graph.nodes[number].step
+                    )
+                    self._add(number)
+        return self.points[node]
+
+    def then(self, point: Point, step: Step) -> Point:
+        """Return the point after a step that the workflow lacks, or has with other parameters."""
+        self._fill_if_small(point, step)
+        return self._after(point, step)
+
+    def prepare(self, nodes: Collection[int]) -> dict[int, WantedFiles]:
+        """Add the nodes that can be prepared, and return the files that each other waits for."""
+        waiting = {}
+        for number in sorted(set(nodes) - self.points.keys()):
+            node = self.workflow.graph.nodes[number]
+            if node.parent in self.points:
+                with self._naming(number):
+                    limited = self._is_limited(number, nodes)
+                    if wanted := self._waits_for(self._parent(number), node.step, limited):
+                        waiting[number] = wanted
+                    else:
+                        self._add(number)
+        return waiting
+
+    def _parent(self, number: int) -> Point:
+        return self.points[self.workflow.graph.nodes[number].parent]
+
+    def _add(self, number: int) -> None:
+        graph = self.workflow.graph
+        self.points[number] = self._after(self._parent(number), graph.nodes[number].step)
+        for child in graph.children(number):
+            self.points[number].keep_for(graph.nodes[child].step)
+
+    def _after(self, point: Point, step: Step) -> Point:
+        stage = point.stage_for(step, self._mapper(step))
+        if step.runs_user_code and not self.runs_user_code:
+            stage = replace(stage, apply=unchanged)
+        return point.then(step, stage, self._mapper(step))
+
+    def _mapper(self, step: Step) -> Mapper:
+        return partial(self._map, f"Choosing the parameters of {step.name}")
+
+    def _map(
+        self, label: str, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterable[Any]:
+        return (self.mapper(label) if self.mapper else in_threads)(function, items)
+
+    def _is_limited(self, number: int, nodes: Collection[int]) -> bool:
+        """Whether a step leaves gathers out after this one, before any sort."""
+        graph = self.workflow.graph
+        below = [child for child in graph.children(number) if child in nodes]
+        roles = {child: graph.nodes[child].step.role for child in below}
+        return any(
+            role == "subset" or (role != "sort" and self._is_limited(child, nodes))
+            for child, role in roles.items()
         )
 
-    def prepare(self, nodes: Iterable[int]) -> list[int]:
-        """Prepare the nodes whose input can be read, and return those that wait for a store."""
-        nodes = sorted(nodes)
-        for number in nodes:
-            if self.parent(number) in self.streams:
-                self.prepare_one(number, self.streams[self.parent(number)])
-        return [number for number in nodes if number in self.scratch and number not in self.streams]
+    def _waits_for(self, point: Point, step: Step, limited: bool = False) -> WantedFiles | None:
+        """The files to fill before a step is prepared, or its result is read.
 
-    def prepare_one(self, number: int, sampled: Stream) -> None:
-        """Give a node its stream, or else a store. It chooses its parameters from `sampled`."""
-        node = self.workflow.graph.nodes[number]
-        if number in self.streams or number in self.scratch:
-            return
-        if node.step.reads_neighbours and not self._is_only_read(node.parent):
-            self.scratch[number] = GatherStore()
-        elif (stage := self._bind(number, sampled)).sort:
-            self.scratch[number] = stage.sort
-        else:
-            self.streams[number] = self.streams[node.parent].then(stage)
+        A step that reads neighbours also does so to choose its parameters. It has them computed
+        for it as it goes only where the run is `limited` to some of the gathers.
+        """
+        if isinstance(step, PointStep):
+            return None
+        point.keep_for(step)
+        if step.reads_neighbours and point.files and not (limited or point.is_all_in(point.files)):
+            return None if point.known_stage(step) else WantedFiles(point, point.files, step.name)
+        if point.stage_for(step, self._mapper(step)).sort:
+            files = point.sort_files(step)
+            return None if point.is_all_in(files) else WantedFiles(point, files, step.name)
+        return None
 
-    def connect(self, number: int, stored: Stream, sampled: Stream | None = None) -> None:
-        """Give a waiting node what its store holds."""
-        if stage := self.stages.get(number):
-            self.streams[number] = self.streams[self.parent(number)].regathered(stage, stored)
-            self.stages[number] = replace(stage, survey=self.streams[number].survey)
-        else:
-            self.streams[number] = stored.then(self._bind(number, sampled or stored))
+    def _fill_if_small(self, point: Point, step: Step) -> None:
+        if point.kept.writes and not point.quick and (wanted := self._waits_for(point, step)):
+            lacking = ~wanted.files.files.holds(point.survey.counts.size)
+            if wanted.files.size(point.survey, lacking) <= MOST_STORED_BYTES:
+                self.fill(wanted)
 
-    def _bind(self, number: int, stream: Stream) -> Stage:
-        node = self.workflow.graph.nodes[number]
-        if self.mapper:
-            label = f"Choosing the parameters of {node.step.name}"
-            stream = replace(stream, mapper=self.mapper(label))
+    def fill(self, wanted: WantedFiles) -> None:
+        """Make some kept files in this process, and first those that they are made from."""
+        for work in passes_for([wanted], local_capacity(ClusterOptions()), None):
+            list(in_threads(work.job({}), work.items))
+            work.finished()
+
+    def keep(self, point: Point, positions: Positions) -> None:
+        """Compute and keep some of a point's gathers, which are about to be read several times."""
+        if point.kept.writes and not (point.is_read and not point.quick):
+            point.keep()
+            assert point.files
+            gathers = np.zeros(point.survey.counts.size, bool)
+            gathers[positions] = True
+            self.fill(WantedFiles(point, point.files, point.name, gathers))
+
+    @contextmanager
+    def _naming(self, number: int) -> Iterator[None]:
         try:
-            stage = (
-                report_stage(self, node.step, stream) if node.hidden else bind(node.step, stream)
-            )
+            yield
         except InputError as error:
-            raise InputError(f"{error} ({node.where})") from None
-        if node.step.runs_user_code and not self.runs_user_code:
-            stage = replace(stage, apply=unchanged)
-        self.stages[number] = stage
-        return stage
-
-    def parent(self, number: int) -> int:
-        return self.workflow.graph.nodes[number].parent
-
-    def _is_only_read(self, number: int) -> bool:
-        """Whether a few gathers cost no more than their reading: no step, and no whole chunk."""
-        if number == SOURCE:
-            return self.source.chunk is None
-        stage = self.stages[number]
-        return bool(stage.sort) or (stage.takes_headers and self._is_only_read(self.parent(number)))
+            raise InputError(f"{error} ({self.workflow.graph.nodes[number].where})") from None
 
     def summary(self) -> dict[str, Any]:
         """The input in numbers."""
         survey = self.source.survey
         return {
-            "gathers": int((survey.counts > 0).sum()),
+            "gathers": int(np.count_nonzero(survey.counts)),
             "traces": int(survey.counts.sum(dtype="int64")),
             "grid": dict(zip(survey.grid, survey.shape, strict=True)),
             "most_traces": survey.traces,
@@ -130,49 +229,61 @@ class Plan:
 
     def enter_in(self, record: Record) -> None:
         """Record and log what the input holds, and what has been chosen since the last call."""
-        if SOURCE not in self._entered:
-            record.survey = found = self.summary()
-            log.info(
-                "%s: %s, %s of %s at %g ms",
-                self.source.survey.name,
-                counted(found["gathers"], "gather"),
-                counted(found["traces"], "trace"),
-                counted(found["samples"], "sample"),
-                found["interval_ms"],
-            )
-        for number, stage in self.stages.items():
-            node = self.workflow.graph.nodes[number]
-            if node.hidden or number in self._entered:
-                continue
-            if self.chosen_without.get(number) and number in record.steps:
-                continue  # What a run chose, on the true data, stands.
-            record.steps[number] = stage.survey.history[-1]
-            given = node.step.model_dump(mode="json")
-            chosen = [
-                f"{name}={textwrap.shorten(readable(value), 80, placeholder=' ...')}"
-                for name, value in stage.resolved.items()
-                if value != given.get(name)
-            ]
-            skipped = ", ".join(self.chosen_without.get(number, ()))
-            caveat = f" (here from gathers that skip {skipped}; a run may differ)" * bool(skipped)
-            if chosen:
-                log.info("%s chose %s%s", node.step.name, ", ".join(chosen), caveat)
-        self._entered = {SOURCE, *self.stages}
+        for number, point in self.points.items():
+            if number == SOURCE and number not in self._entered:
+                self._enter_input(record)
+            elif number not in self._entered and not self.workflow.graph.nodes[number].hidden:
+                _enter_step(record, number, point)
+        self._entered = set(self.points)
+
+    def _enter_input(self, record: Record) -> None:
+        record.survey = found = self.summary()
+        log.info(
+            "%s: %s, %s of %s at %g ms",
+            self.source.survey.name,
+            counted(found["gathers"], "gather"),
+            counted(found["traces"], "trace"),
+            counted(found["samples"], "sample"),
+            found["interval_ms"],
+        )
 
     def survey(self, output: Output) -> Survey:
+        point = self.points[output.node]
         if output.side is None or output.is_document or output.lists_notes:
-            return self.streams[output.node].survey
-        if output.side not in self.stages[output.node].side:
+            return point.survey
+        if not point.stage or output.side not in point.stage.side:
             raise self._not_made(output)
-        return self.stages[output.node].side[output.side]
+        return point.stage.side[output.side]
 
     def document(self, output: Output) -> str:
-        if not output.side or output.side not in self.stages[output.node].documents:
+        stage = self.points[output.node].stage
+        if not (stage and output.side and output.side in stage.documents):
             raise self._not_made(output)
-        return self.stages[output.node].documents[output.side]
+        return stage.documents[output.side]
 
     def _not_made(self, output: Output) -> InputError:
         return InputError(
             f"{output.where}: the step cannot write {output.side} to {output.path}. Check the "
             "suffix: picks go to .csv, and samples to .zarr, .sgy or .su."
         )
+
+
+def _enter_step(record: Record, number: int, point: Point) -> None:
+    if not (point.parent and point.step and point.stage):
+        return
+    skipped = ", ".join(point.parent.skipped)
+    if skipped and number in record.steps:
+        return  # What a run chose, on the true data, stands.
+    record.steps[number] = point.survey.history[-1]
+    given = point.step.model_dump(mode="json")
+    chosen = [
+        f"{name}={textwrap.shorten(readable(value), 80, placeholder=' ...')}"
+        for name, value in point.stage.resolved.items()
+        if value != given.get(name)
+    ]
+    caveat = f" (here from gathers that skip {skipped}; a run may differ)" * bool(skipped)
+    if chosen:
+        log.info("%s chose %s%s", point.name, ", ".join(chosen), caveat)
+    if point.sort_input and not point.quick:
+        gathers = counted(int(np.count_nonzero(point.survey.counts)), "gather")
+        log.info("Sorted into %s of up to %s", gathers, counted(point.survey.traces, "trace"))

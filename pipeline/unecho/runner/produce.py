@@ -3,9 +3,10 @@
 import logging
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import yaml
@@ -18,18 +19,19 @@ from unecho.core.version import __version__
 from unecho.core.wording import counted
 from unecho.formats.cube.schema import attributes
 from unecho.formats.document import Document
+from unecho.formats.sorting.block_files import BlockFiles
 from unecho.formats.storage import StorageError
 from unecho.runner.clusters.session import Session
+from unecho.runner.gather_keys import program_digest
 from unecho.runner.graph import Output
 from unecho.runner.outputs import publishing
 from unecho.runner.outputs.fingerprint import digest
 from unecho.runner.outputs.lock import Lease
 from unecho.runner.outputs.staging import Partial, Target
-from unecho.runner.passes import Pass, job_for, passes_for
+from unecho.runner.passes import Pass, Wanted, WantedFiles, WantedOutput, passes_for
 from unecho.runner.plan import Plan
 from unecho.runner.progress import track
 from unecho.runner.record import Record
-from unecho.runner.scratch import drop_if_purged, scratch_outputs
 
 SAVE_SECONDS = 0.5
 """Least time between two saves of the list of finished blocks."""
@@ -38,8 +40,8 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Made:
-    """An output, or a scratch store, that has all its blocks."""
+class _Staged:
+    """An output whose blocks are being made."""
 
     partial: Partial
     sink: Sink
@@ -52,86 +54,76 @@ class Production:
 
     plan: Plan
     targets: dict[str, Target]
-    source: str
-    """The input's fingerprint."""
     session: Session
     lease: Lease
     record: Record
-    _made: dict[Output, _Made] = field(default_factory=dict, init=False)
+    _staged: dict[Output, _Staged] = field(default_factory=dict, init=False)
+    _filled: set[BlockFiles] = field(default_factory=set, init=False)
 
     def make(self, missing: Sequence[Output], also_prepare: Sequence[int]) -> None:
-        """Each round makes what can be reached, and the stores that the next round reads."""
+        """Each round makes what can be reached, and the kept files that the next round reads."""
         plan, waiting = self.plan, list(missing)
         needed = plan.workflow.graph.needed([output for output in missing if not output.hidden])
         while True:
             with self.record.phase("prepare"):
-                unstored = [n for n in plan.prepare({*needed, *also_prepare}) if n in needed]
+                blocked = plan.prepare({*needed, *also_prepare})
             plan.enter_in(self.record)
-            stores = scratch_outputs(plan.workflow, unstored, self.source)
-            for output, target in stores.items():
-                self.targets[output.path] = target
-                drop_if_purged(target)
-            ready = [output for output in waiting if output.node in plan.streams]
+            files = [wanted for number, wanted in blocked.items() if number in needed]
+            ready = [output for output in waiting if output.node in plan.points]
             waiting = [output for output in waiting if output not in ready]
-            self._make_round([*ready, *stores])
-            if not stores:
-                return
-            with self.record.phase("prepare"):
-                for output in stores:
-                    self._open_store(output)
+            self._make_round(ready, files)
+            if not files:
+                break
+        for number in needed:
+            if (found := plan.points[number].sort_input) and found not in self._filled:
+                count = len(found.files.names)
+                self.record.blocks.update(total=count, reused=count)
 
-    def _make_round(self, outputs: Sequence[Output]) -> None:
-        resumed = {o.path: [p.block for p in self.targets[o.path].partials()] for o in outputs}
-        passes = passes_for(self.plan, outputs, self.session.capacity, resumed)
+    def _make_round(self, outputs: Sequence[Output], files: Sequence[WantedFiles]) -> None:
+        wanted: list[Wanted] = list(files)
         for output in outputs:
-            if output.is_document:
-                self._write_document(output)
+            if not output.is_document:
+                resumed = [one.block for one in self.targets[output.path].partials()]
+                point, survey = self.plan.points[output.node], self.plan.survey(output)
+                wanted.append(
+                    WantedOutput(point, output, survey, resumed, partial(self._stage, output))
+                )
         with self.record.phase("blocks"):
+            asked = self.plan.workflow.settings.block_gathers
+            passes = passes_for(wanted, self.session.capacity, asked)
+            for output in outputs:
+                if output.is_document:
+                    self._write_document(output)
             for work in passes:
                 self._make_blocks(work)
 
-    def _open_store(self, output: Output) -> None:
-        plan, made, number = self.plan, self._made[output], output.feeds
-        assert number is not None
-        stream = plan.scratch[number].open(
-            made.partial.data, plan.streams[output.node], made.tiling
-        )
-        plan.connect(number, stream)
-        plan.stored[number] = stream
-        if plan.stages[number].sort:
-            survey = stream.survey
-            gathers = counted(int((survey.counts > 0).sum()), "gather")
-            log.info("Sorted into %s of up to %s", gathers, counted(survey.traces, "trace"))
+    def _stage(self, output: Output, tiling: Tiling, sink: Sink) -> list[int]:
+        """Start or resume an output, and return those of its finished blocks that are sound."""
+        started = self.targets[output.path].start(self._key(output, tiling), tiling.block, sink)
+        self._staged[output] = _Staged(started, sink, tiling)
+        if not (done := sorted(started.done)):
+            return []
+        verdicts = self.session.map(sink.checker(started.data), done, "Checking finished blocks")
+        sound = [number for number, is_sound in zip(done, verdicts, strict=True) if is_sound]
+        if lost := len(done) - len(sound):
+            log.info("%s: %s will be made again", output.path, counted(lost, "damaged block"))
+        return sound
 
     def _make_blocks(self, work: Pass) -> None:
-        """Stage the outputs of one pass, and make each block that any of them lacks."""
-        record, partials = self.record, []
-        for output, sink in zip(work.outputs, work.sinks, strict=True):
-            key = self._key(work, output)
-            partials.append(self.targets[output.path].start(key, work.tiling.block, sink))
-            self._made[output] = _Made(partials[-1], sink, work.tiling)
-        items = missing_blocks(len(work.tiling), [partial.done for partial in partials])
-        reused = len(work.tiling) - len(items)
-        record.blocks.update(total=len(work.tiling), reused=reused)
-        record.memory["predicted"] = max(record.memory["predicted"], work.peak_bytes)
-        nodes = self.plan.workflow.graph.nodes
-        fed = [nodes[o.feeds].step.name for o in work.outputs if o.feeds is not None]
-        log.info(
-            "%s of %s to make%s%s; about %.2f GB a worker",
-            counted(len(items), "block"),
-            counted(math.prod(work.tiling.block), "gather"),
-            f" before {' and '.join(fed)}" if fed else "",
-            f", {reused:,} kept from an earlier run" if reused else "",
-            work.peak_bytes / 1e9,
-        )
-        writers = [sink.writer(p.data) for sink, p in zip(work.sinks, partials, strict=True)]
-        job, due = job_for(self.plan, work, writers), 0.0
+        """Make each block that any output or kept file of a pass lacks."""
+        record, items = self.record, work.items
+        staged = {
+            i: self._staged[w.output] for i, w in enumerate(work.wanted) if type(w) is WantedOutput
+        }
+        partials = {index: one.partial for index, one in staged.items()}
+        self._announce(work)
+        job = work.job({i: one.sink.writer(one.partial.data) for i, one in staged.items()})
+        due = 0.0
         try:
             with track("Blocks", len(items)) as advance:
                 for position, outcome in self.session.completed(job, items, "block"):
-                    for index, tally in outcome.tallies.items():
-                        partials[index].done.add(items[position][0])
-                        partials[index].tally.add(tally)
+                    for index in outcome.tallies.keys() & partials.keys():
+                        partials[index].enter(items[position][0], outcome.tallies[index])
                     record.blocks["done"] += 1
                     record.worker_seconds.update(outcome.seconds)
                     record.memory["peak"] = max(record.memory["peak"], outcome.peak_bytes)
@@ -139,7 +131,7 @@ class Production:
                     if self.lease.lost:
                         raise self.lease.lost
                     if time.monotonic() > due:
-                        due = _save(partials)
+                        due = _save(partials.values())
         except Exception:
             record.blocks["failed"] += 1
             raise
@@ -147,13 +139,29 @@ class Production:
             if not self.lease.lost:
                 # On a full disk the last list that was saved still holds.
                 with suppress(OSError, StorageError):
-                    _save(partials)
+                    _save(partials.values())
+        work.finished()
+        self._filled.update(work.stored)
 
-    def _key(self, work: Pass, output: Output) -> str:
-        """Blocks are reused only under the same release, resolved parameters and tiling."""
+    def _announce(self, work: Pass) -> None:
+        record, reused = self.record, len(work.tiling) - len(work.items)
+        record.blocks.update(total=len(work.tiling), reused=reused)
+        record.memory["predicted"] = max(record.memory["predicted"], work.peak_bytes)
+        readers = [one.reader for one in work.wanted if isinstance(one, WantedFiles)]
+        log.info(
+            "%s of %s to make%s%s; about %.2f GB a worker",
+            counted(len(work.items), "block"),
+            counted(math.prod(work.tiling.block), "gather"),
+            f" before {' and '.join(readers)}" if readers else "",
+            f", {reused:,} kept from an earlier run" if reused else "",
+            work.peak_bytes / 1e9,
+        )
+
+    def _key(self, output: Output, tiling: Tiling) -> str:
+        """Blocks are reused only under the same code, resolved parameters and tiling."""
         survey, fingerprint = self.plan.survey(output), self.targets[output.path].fingerprint
-        layout = [survey.shape, survey.gather_shape, work.tiling.block]
-        return digest([__version__, fingerprint, attributes(survey), layout])
+        layout = [survey.shape, survey.gather_shape, tiling.block]
+        return digest([__version__, program_digest(), fingerprint, attributes(survey), layout])
 
     def _write_document(self, output: Output) -> None:
         about = self._about(output, Tally(), 0)
@@ -164,14 +172,13 @@ class Production:
     def publish(self) -> None:
         graph, whole, staged = self.plan.workflow.graph, self.record.as_json(), {}
         run = {key: whole[key] for key in ("started", "timings", "blocks", "versions", "warnings")}
-        for output, made in self._made.items():
-            if output.feeds is not None:
-                continue
-            lineage, tally = graph.lineage(output.node), Tally()
-            passes = [made, *(m for store, m in self._made.items() if store.feeds in lineage)]
-            for one in passes:
-                tally.add(one.partial.tally)
-            about = self._about(output, tally, sum(len(one.tiling) for one in passes))
+        for output, made in self._staged.items():
+            point, tally = self.plan.points[output.node], Tally()
+            tally.add(point.tally)
+            tally.add(made.partial.tally)
+            sorts = [above.sort_input for above in point.lineage if above.sort_input]
+            blocks = len(made.tiling) + sum(len(sort.files.names) for sort in sorts)
+            about = self._about(output, tally, blocks)
             target = self.targets[output.path]
             staged[output] = publishing.Staged(
                 target, made.partial, made.sink, about | {"run": run}
@@ -187,35 +194,20 @@ class Production:
         return {
             "release": __version__,
             "survey": plan.summary(),
-            "steps": [plan.stages[node].survey.history[-1] for node in lineage],
+            "steps": [plan.points[node].survey.history[-1] for node in lineage],
             "tally": tally.as_json(),
             "blocks": blocks,
             "workflow": _saved(plan.workflow.document),
         }
 
 
-def missing_blocks(count: int, done: Sequence[set[int]]) -> list[tuple[int, tuple[int, ...]]]:
-    """Each block that is lacking, with the outputs that lack it."""
-    lacking = ((n, tuple(i for i, have in enumerate(done) if n not in have)) for n in range(count))
-    return [(number, outputs) for number, outputs in lacking if outputs]
-
-
-def _save(partials: Sequence[Partial]) -> float:
+def _save(partials: Iterable[Partial]) -> float:
     """Save progress, and return when to do so next: a slow disk gets a tenth of the time."""
     start = time.monotonic()
-    for partial in partials:
-        partial.save()
+    for one in partials:
+        one.save()
     now = time.monotonic()
     return now + max(SAVE_SECONDS, 10 * (now - start))
-
-
-def write_report(plan: Plan, target: Target, targets: Mapping[str, Target], record: Record) -> None:
-    from unecho.runner.report import render_report
-
-    with record.phase("report"):
-        page = render_report(plan, targets, record)
-        publishing.publish_bytes(target, page.encode(errors="replace"))
-    record.outputs[target.path] = {"path": target.path, "status": "written"}
 
 
 def _saved(document: Document) -> dict[str, str] | None:

@@ -45,6 +45,8 @@ class Record:
     memory: dict[str, int] = field(default_factory=lambda: {"predicted": 0, "peak": 0})
     """Bytes of the fullest worker."""
     warnings: list[str] = field(default_factory=list)
+    selected: tuple[int, int] | None = None
+    """How many gathers a selection kept, and of how many."""
     plan: dict[str, Any] | None = None
     clock: float = field(default_factory=time.monotonic)
 
@@ -145,7 +147,7 @@ class Record:
         }
 
 
-def log_summary(record: dict[str, Any]) -> None:
+def log_summary(record: dict[str, Any], selected: tuple[int, int] | None) -> None:
     """The closing lines of a run that ended well."""
     for output in record["outputs"]:
         log.info("%s %s", "Wrote" if output["status"] == "written" else "Kept", output["path"])
@@ -160,10 +162,11 @@ def log_summary(record: dict[str, Any]) -> None:
     blocks, timings = record["blocks"], record["timings"]
     if spent := timings["worker_seconds"]:
         log.info("Worker time: %s", ", ".join(f"{k} {v:.1f} s" for k, v in spent.items()))
+    gathers = counted(record["survey"].get("gathers", 0), "gather")
     log.info(
         "Done in %.1f s: %s; %s made, %d reused",
         timings["wall_seconds"]["total"],
-        counted(record["survey"].get("gathers", 0), "gather"),
+        f"{selected[0]:,} of {counted(selected[1], 'gather')}" if selected else gathers,
         counted(blocks["done"], "block"),
         blocks["reused"],
     )

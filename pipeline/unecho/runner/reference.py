@@ -51,6 +51,8 @@ def workflow_schema() -> dict[str, Any]:
     schema = definitions.pop("Settings") | {"title": "unecho workflow"}
     schema["properties"]["input"] |= {"anyOf": [paths, reference[InputOptions]]}
     schema["properties"]["cluster"] |= {"anyOf": [text, reference[ClusterOptions]]}
+    size = {"type": ["string", "integer"]}
+    schema["properties"]["keep"] = {"anyOf": [size, schema["properties"]["keep"]]}
     schema["properties"]["steps"] |= step_list
     draft = "https://json-schema.org/draft/2020-12/schema"
     # The forms of a velocity overlap: `auto` could be a path too.

@@ -1,7 +1,6 @@
 """The report of a workflow, from its plan and from whichever of its outputs are finished."""
 
 import os
-import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,11 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from unecho.core.errors import InputError, warn
 from unecho.core.options import OutputName
-from unecho.core.stream import Stage, Stream
-from unecho.core.threads import in_threads
+from unecho.core.stream import Stage
 from unecho.formats.cube import is_cube
-from unecho.methods.base import bind
-from unecho.methods.radon.demultiple import Demultiple
 from unecho.methods.stacking.stack import Stack
 from unecho.qc.flow_point import FlowPoint
 from unecho.qc.gather_summary import ReportSummary, Summariser, has_gathers
@@ -24,10 +20,14 @@ from unecho.qc.subject import Subject, WarnedGather, named_gathers
 from unecho.runner.graph import SOURCE, Output
 from unecho.runner.outputs.staging import Target
 from unecho.runner.plan import Plan
-from unecho.runner.preview import preview
 from unecho.runner.record import Record
-from unecho.runner.report_inputs import ComparedPoints, summary_path
-from unecho.runner.report_stages import summariser_of, without
+from unecho.runner.report_points import (
+    ComparedPoints,
+    SummaryAt,
+    summariser_at,
+    summary_path,
+    without,
+)
 
 WORST_DRAWN = 2
 """Gathers drawn for one warning."""
@@ -37,11 +37,10 @@ MOST_WARNED_DRAWN = 6
 
 def render_report(plan: Plan, targets: Mapping[str, Target], record: Record) -> str:
     """The page. The steps that the plan lacks are prepared for it, in this process."""
-    plan.streams = {n: replace(stream, mapper=in_threads) for n, stream in plan.streams.items()}
-    plan.stored = {n: replace(stream, mapper=in_threads) for n, stream in plan.stored.items()}
-    plan.mapper, nodes = None, plan.workflow.graph.nodes
-    with tempfile.TemporaryDirectory(prefix="unecho-") as folder, threadpool_limits(1):
-        preview(plan, (n for n, node in enumerate(nodes) if not node.hidden), folder)
+    with threadpool_limits(1):
+        for number, node in enumerate(plan.workflow.graph.nodes):
+            if not node.hidden:
+                plan.at(number)
         plan.enter_in(record)
         return _render(plan, targets, record.as_json(), _warned(plan, record))
 
@@ -75,10 +74,10 @@ def _warned(plan: Plan, record: Record) -> list[WarnedGather]:
     """The worst gather under every warning comes before the second worst under any."""
     found = []
     for (node, message), summary in sorted(record.tally.notes.items()):
-        if not summary.warning or node not in plan.streams:
+        if not summary.warning or node not in plan.points:
             continue
-        stage, after = plan.stages[node], plan.streams[node]
-        before = plan.stored.get(node) or plan.streams[plan.parent(node)]
+        point = plan.points[node]
+        before, after = (point.parent or point).stream, point.stream
         worst = {entry["gather"]: entry for entry in reversed(summary.worst)}
         names = dict.fromkeys(entry["gather"] for entry in summary.worst)
         for rank, name in enumerate(list(names)[:WORST_DRAWN]):
@@ -86,27 +85,28 @@ def _warned(plan: Plan, record: Record) -> list[WarnedGather]:
             places = [np.searchsorted(labels, entry["keys"][key]) for key, labels in grid.items()]
             position = int(np.ravel_multi_index(places, after.survey.shape))
             caption = (
-                f"{stage.name}: {message} At {name}{': ' * bool(entry['detail'])}{entry['detail']}."
+                f"{point.name}: {message} At {name}{': ' * bool(entry['detail'])}{entry['detail']}."
             )
-            found.append((rank, WarnedGather(stage.name, caption, position, before, after)))
+            found.append((rank, WarnedGather(point.name, caption, position, before, after)))
     return [warned for _, warned in sorted(found, key=lambda item: item[0])[:MOST_WARNED_DRAWN]]
 
 
 def _subject(plan: Plan, finished: list[Output]) -> Subject:
     graph = plan.workflow.graph
     compared = ComparedPoints.of(graph)
-    summariser = summariser_of(plan, compared.summary, _sampled(plan, compared.before))
+    summariser = summariser_at(plan.at(compared.before), compared.summary)
     work = [graph.nodes[number] for number in compared.work]
 
-    def at(point: int) -> FlowPoint:
-        stored = _stored(plan, point, finished, summariser)
-        quick, skipped = plan.quick.get(point), plan.skipped.get(point, ())
-        return FlowPoint(plan.streams[point], summariser, stored, quick, skipped)
+    def at(number: int) -> FlowPoint:
+        point, stored = plan.at(number), _stored(plan, number, finished, summariser)
+        return FlowPoint(point.stream, summariser, stored, point.quick, point.skipped)
 
     points, names = [at(compared.before)], list[str]()
     if has_gathers(points[0].survey):
         for index in reversed(range(len(compared.earlier))):
-            stage = without(plan, compared.before, compared.earlier[index:], {})
+            stage = without(
+                plan.at(compared.before), [plan.at(n) for n in compared.earlier[index:]], {}
+            )
             path = summary_path(plan.workflow.settings.report or ".", f"without-{index}")
             stored = path if any(output.path == path for output in finished) else None
             points.insert(
@@ -124,16 +124,12 @@ def _subject(plan: Plan, finished: list[Output]) -> Subject:
         return Subject(points, names)
     panels = None
     if panel_stage := _panel_stage(plan, compared.work[-1]):
-        stream = plan.streams[work[-1].parent].then(panel_stage)
+        stream = plan.at(work[-1].parent).stream.then(panel_stage)
         panels = FlowPoint(stream, replace(summariser, flatten=None))
     name = " and ".join(dict.fromkeys(node.step.name for node in work))
     if sum(node.step.name == work[-1].step.name for node in graph.nodes) > len(work):
         name += f" ({os.path.basename(work[-1].where)})"
     return Subject([*points, after], [*names, name], panels)
-
-
-def _sampled(plan: Plan, point: int) -> Stream:
-    return plan.quick.get(point, plan.streams[point])
 
 
 def _stored(plan: Plan, point: int, finished: list[Output], summariser: Summariser) -> str | None:
@@ -146,7 +142,7 @@ def _stored(plan: Plan, point: int, finished: list[Output], summariser: Summaris
         if output.side or not is_cube(output.path):
             continue
         node = None if output.node == SOURCE else nodes[output.node]
-        if node and node.parent == point and isinstance(node.step, ReportSummary):
+        if node and node.parent == point and isinstance(node.step, SummaryAt):
             ranked.append((0, output.path))
         elif own and flat and node and node.parent == point and node.step == Stack():
             ranked.append((1, output.path))
@@ -160,12 +156,11 @@ def _stored(plan: Plan, point: int, finished: list[Output], summariser: Summaris
 def _panel_stage(plan: Plan, number: int) -> Stage | None:
     """A demultiple as it would be with `output: panel`."""
     node = plan.workflow.graph.nodes[number]
-    if not isinstance(node.step, Demultiple):
+    if node.step.role != "radon":
         return None
     silent = {name: None for name, value in node.step if isinstance(value, OutputName)}
     try:
-        return bind(
-            node.step.model_copy(update={**silent, "output": "panel"}), _sampled(plan, node.parent)
-        )
+        step = node.step.model_copy(update={**silent, "output": "panel"})
+        return plan.at(node.parent).stage_for(step)
     except InputError:
         return None

@@ -8,9 +8,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from unecho.core.errors import UnechoError
 from unecho.core.options import resolve_path
-from unecho.core.version import __version__
 from unecho.formats.document import Document, load_document
 from unecho.formats.source import open_source
 from unecho.formats.storage import StorageError, remove, write_json
@@ -23,13 +24,13 @@ from unecho.runner.graph import SOURCE, Graph, Output
 from unecho.runner.outputs.fingerprint import digest, input_fingerprint, output_fingerprints
 from unecho.runner.outputs.lock import Lease
 from unecho.runner.outputs.ownership import OutputOrigin
-from unecho.runner.outputs.publishing import holding
+from unecho.runner.outputs.publishing import holding, publish_bytes
 from unecho.runner.outputs.staging import Target, subfolders
 from unecho.runner.overrides import with_overrides
 from unecho.runner.placeholders import refuse_unfilled
-from unecho.runner.plan import Plan
+from unecho.runner.plan import Plan, index_folder, kept_results
+from unecho.runner.points import Point
 from unecho.runner.record import Record, log_summary
-from unecho.runner.scratch import remove_scratch, scratch_folder_of
 from unecho.runner.workflow import Workflow, parse_workflow
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ def execute(
             for target in targets.values():
                 target.check_replaceable(force)
             missing = _missing(workflow, targets, force, record)
-            record.plan = dry_run_plan(workflow, missing, targets, source, record, opener)
+            record.plan = dry_run_plan(workflow, missing, targets, source, record, opener, force)
             record.status = "planned"
             return record.as_json()
         mapper = partial(_on_cluster, opener, workflow)
@@ -95,13 +96,12 @@ def execute(
                 record.status = "done"
                 record.tell_notes()
                 if report:
-                    produce.write_report(plan, targets[report], targets, record)
+                    _write_report(plan, targets[report], targets, record)
+                plan.source.kept.finish()
             else:
                 record.status = "up_to_date"
                 record.tell_notes()
-            with suppress(OSError, StorageError):  # The next run tries again.
-                remove_scratch(workflow)
-    log_summary(result := record.as_json())
+    log_summary(result := record.as_json(), record.selected)
     return result
 
 
@@ -165,21 +165,22 @@ def _make(
     nodes = range(len(graph.nodes)) if workflow.settings.report else graph.needed(list(missing))
     for number in nodes:
         graph.nodes[number].step.load_user_code()
-    if force:
-        remove_scratch(workflow)
+    kept = replace(kept_results(workflow), run=graph.visible[-1].path, reads=not force, writes=True)
     with ExitStack() as stack:
         with record.phase("start"):
             session = stack.enter_context(opener(workflow.cluster))
             folders = {o.path: targets[o.path].folder for o in missing if not o.is_document}
             first = next(iter(targets.values()))
-            folders.setdefault(first.path, first.folder)  # It holds the sort index.
+            folders.setdefault(first.path, first.folder)  # It holds the input's index.
+            if workflow.settings.keep.folder:
+                folders[kept.folder] = kept.folder
             session = stack.enter_context(admitted(session, workflow.input.path, folders))
         with record.phase("scan"):
-            index = _index_folder(first, source, force)
+            index = _index_folder(workflow, source, force)
             stream = open_source(workflow.input, index, session.mapper("Reading trace headers"))
-        stream = replace(stream, scratch=f"{scratch_folder_of(workflow)}/steps")
-        plan = Plan(workflow, stream, mapper=session.mapper)
-        production = produce.Production(plan, dict(targets), source, session, lease, record)
+        plan = Plan.of(workflow, stream, source, kept)
+        plan.mapper = session.mapper
+        production = produce.Production(plan, dict(targets), session, lease, record)
         production.make(missing, nodes)
         with record.phase("finish"):
             if input_fingerprint(workflow.input) != source:
@@ -189,17 +190,37 @@ def _make(
                 )
             lease.confirm()
             production.publish()
+    plan.mapper = None
+    record.selected = _selected([plan.points[o.node] for o in missing if not o.hidden])
     return plan
 
 
-def index_name(source: str) -> str:
-    return f"index-{__version__}-{source}"
+def _selected(points: Sequence[Point]) -> tuple[int, int] | None:
+    """How many gathers were kept and of how many, if every output follows a selection."""
+    found = []
+    for point in points:
+        cuts = [p for p in point.lineage if p.step and p.step.role == "subset" and p.mapping.along]
+        if not (cuts and cuts[-1].parent):
+            return None
+        found.append([np.count_nonzero(p.survey.counts) for p in (cuts[-1], cuts[-1].parent)])
+    return (int(max(found)[0]), int(max(found)[1])) if found else None
 
 
-def _index_folder(target: Target, source: str, force: bool) -> str:
-    """The input's sort index is kept with the first output, so that a rerun needs no scan."""
-    folder = f"{target.folder}/{index_name(source)}"
-    for other in subfolders(target.folder, "index-"):
+def _write_report(
+    plan: Plan, target: Target, targets: Mapping[str, Target], record: Record
+) -> None:
+    from unecho.runner.report import render_report  # It loads Matplotlib.
+
+    with record.phase("report"):
+        page = render_report(plan, targets, record)
+        publish_bytes(target, page.encode(errors="replace"))
+    record.outputs[target.path] = {"path": target.path, "status": "written"}
+
+
+def _index_folder(workflow: Workflow, source: str, force: bool) -> str:
+    """The input's index is kept with the first output, so that a rerun needs no scan."""
+    folder = index_folder(workflow, source)
+    for other in subfolders(os.path.dirname(folder), "index-"):
         if force or other != folder:
             remove(other)
     return folder

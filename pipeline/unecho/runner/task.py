@@ -1,18 +1,35 @@
-"""The one kind of task: read a block, run every step, write every output."""
+"""The one kind of task: make a block, and write it to every output and kept file that lacks it."""
 
 import resource
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from unecho.core.block import Block
+import numpy as np
+
 from unecho.core.errors import UnechoError
 from unecho.core.operation import Operation, Result
-from unecho.core.positions import positions_in
-from unecho.core.readers import GatherReader
+from unecho.core.positions import Positions, positions_in
+from unecho.core.readers import GatherReader, ThroughStep
 from unecho.core.tally import Tally
 from unecho.core.tiling import Tiling
+from unecho.formats.sorting.block_files import BlockFiles
+from unecho.formats.sorting.gather_store import GatherFiles, KeptGathers
+
+Item = tuple[int, tuple[int, ...]]
+"""A block's number, and those of the job's stores that lack it."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """A point of the flow, as a worker knows it. Links are numbered from the top down."""
+
+    parent: int | None
+    make: Operation | GatherReader
+    """What makes its gathers from its parent's, or else reads them."""
+    kept: KeptGathers | None
 
 
 @dataclass(frozen=True)
@@ -20,19 +37,40 @@ class Store:
     """An output, as a worker knows it."""
 
     path: str
-    node: int
-    side: str | None
-    lists_notes: bool
+    link: int
     write: Callable[[int, Any], None]
+    side: str | None = None
+    lists_notes: bool = False
 
-    def __call__(self, number: int, result: Result) -> None:
-        try:
-            if self.lists_notes:
-                self.write(number, result)
-            else:
-                self.write(number, result.side[self.side] if self.side else result.block)
-        except OSError as error:
-            raise write_error(self.path, error) from None
+    def __call__(self, number: int, positions: Positions, read: GatherReader, tally: Tally) -> None:
+        result = read.fetch(positions, tally)
+        with tally.timing("write"):
+            try:
+                if self.lists_notes:
+                    self.write(number, result)
+                else:
+                    self.write(number, result.side[self.side] if self.side else result.block)
+            except OSError as error:
+                raise write_error(self.path, error) from None
+
+
+@dataclass(frozen=True)
+class KeptStore:
+    """Kept files that a later pass needs."""
+
+    files: BlockFiles
+    link: int
+    side = None
+
+    def __call__(self, number: int, positions: Positions, read: GatherReader, tally: Tally) -> None:
+        known = self.files.files
+        files = np.unique(known.locate(positions)[0])
+        for file in files[~np.r_[known.present, True][files]].tolist():
+            found = Tally(seconds=tally.seconds)
+            block = read.fetch(known.positions(file), found).block
+            if not isinstance(self.files, GatherFiles):  # Those are written as they are read.
+                with tally.timing("write"):
+                    self.files.write(file, block, found)
 
 
 @dataclass
@@ -48,51 +86,64 @@ class Outcome:
 class Job:
     """All that the tasks of one pass share. It goes to each worker once."""
 
-    read: GatherReader
-    root: int
-    """The node whose blocks `read` gives."""
     tiling: Tiling
-    operations: Mapping[int, Operation]
-    parents: Mapping[int, int]
-    stores: tuple[Store, ...]
+    links: Sequence[Link]
+    stores: Sequence[Store | KeptStore]
 
-    def __call__(self, item: tuple[int, tuple[int, ...]]) -> Outcome:
+    def __call__(self, item: Item) -> Outcome:
         """Make one block for the stores that lack it."""
         number, wanted = item
-        outcome = Outcome()
-        tally = Tally(seconds=outcome.seconds)
+        outcome, readers = Outcome(), self._readers(wanted)
         positions = positions_in(self.tiling.region(number), self.tiling.grid)
-
-        def descend(node: int, held: list[Result], tally: Tally) -> None:
-            """Store a node's result, then run the nodes under it.
-
-            The result comes in a list and is taken out, so that it is freed after its last use.
-            """
-            for index in wanted:
-                if self.stores[index].node == node:
-                    with tally.timing("write"):
-                        self.stores[index](number, held[0])
-                    outcome.tallies[index] = tally
-            block: Block | None = held.pop().block
-            children = sorted({c for i in wanted if (c := self._toward(node, i)) is not None})
-            for child in children:
-                assert block is not None
-                branch = tally.branch()
-                held = [self.operations[child](block, positions, branch)]
-                block = None if child == children[-1] else block
-                descend(child, held, branch)
-
-        descend(self.root, [self.read.fetch(positions, tally)], tally)
+        for index in sorted(wanted, key=lambda index: self.stores[index].link):
+            outcome.tallies[index] = Tally(seconds=outcome.seconds)
+            self.stores[index](number, positions, readers[index], outcome.tallies[index])
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         outcome.peak_bytes = peak * (1 if sys.platform == "darwin" else 1024)
         return outcome
 
-    def _toward(self, node: int, store: int) -> int | None:
-        """The child of a node that leads to a store, if one does."""
-        at = self.stores[store].node
-        while at != self.root and self.parents[at] != node:
-            at = self.parents[at]
-        return None if at == self.root else at
+    def _readers(self, wanted: Sequence[int]) -> Mapping[int, GatherReader]:
+        """A reader for each store. Where several need one step's result, it is computed once."""
+        stores = {index: self.stores[index] for index in wanted}
+        sides = Counter(store.link for store in stores.values() if store.side)
+        uses = Counter(store.link for store in stores.values() if not store.side)
+        for number, link in reversed(list(enumerate(self.links))):
+            if link.parent is not None and (uses[number] or sides[number]):
+                uses[link.parent] += 1
+        made: list[GatherReader] = []
+        given: list[GatherReader] = []
+        for number, link in enumerate(self.links):
+            read = link.make
+            if isinstance(read, Operation):
+                read = ThroughStep(read.shape, given[link.parent or 0], read)
+            made.append(_shared(read, sides[number] + min(uses[number], 1)))
+            read = replace(link.kept, before=made[-1]) if link.kept else made[-1]
+            given.append(_shared(read, uses[number]))
+        return {i: (made if store.side else given)[store.link] for i, store in stores.items()}
+
+
+def _shared(read: GatherReader, uses: int) -> GatherReader:
+    return _Shared(read.shape, read, uses) if uses > 1 else read
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared(GatherReader):
+    """Holds a result until all that use it have had it."""
+
+    before: GatherReader
+    uses: int
+    held: dict[bytes, tuple[Result, Tally, int]] = field(default_factory=dict)
+
+    def fetch(self, positions: Positions, tally: Tally) -> Result:
+        if (key := positions.tobytes()) in self.held:
+            result, found, left = self.held.pop(key)
+        else:
+            found, left = Tally(seconds=tally.seconds), self.uses
+            result = self.before.fetch(positions, found)
+        if left > 1:
+            self.held[key] = result, found, left - 1
+        tally.add(found)
+        return result
 
 
 def write_error(path: str, error: OSError) -> UnechoError:

@@ -18,6 +18,8 @@ from unecho.methods import all_steps
 from unecho.methods.sort import Sort
 from unecho.runner.clusters import ClusterOptions, cluster_options
 from unecho.runner.graph import SOURCE, Graph, Output
+from unecho.runner.kept import KeepOptions
+from unecho.runner.report_points import add_summaries
 
 MAX_STEPS = 1000
 MOST_REPORT_GATHERS = 24
@@ -42,8 +44,10 @@ class Settings(Options):
     report: OutputFile | None = None
     """Path of an HTML page of quality checks, written after the outputs."""
     report_gathers: tuple[int | str, ...] = Field((), max_length=MOST_REPORT_GATHERS)
-    """The gathers that the report draws, as in `[412, 900]`, or `[30/112]` for an inline and a
+    """The gathers that the report draws, as in `[412, 900]`. In 3-D, `[30/112]` is an inline and a
     crossline. Left out, it draws three of high fold."""
+    keep: KeepOptions = KeepOptions()
+    """What a run keeps for the next: a budget of disk space, or the keys under *keep*."""
     on_failure: Literal["stop", "pass"] = "stop"
     """Whether a gather that fails stops the run, or is passed through and listed."""
     block_gathers: PositiveInt | None = None
@@ -79,9 +83,10 @@ def parse_workflow(document: Document) -> Workflow:
         source = source.model_copy(update={"gather": None, "binning": None})
     add_steps(document, graph, tip, settings.steps, (spelt["steps"],))
     graph.add_unnamed_documents()
+    names = [node.step.name for node in graph.nodes]
+    for name in set(settings.keep.after) - set(names):
+        raise document.error((spelt["keep"],), unknown("step of this workflow", name, names))
     if settings.report:
-        from unecho.runner.report_inputs import add_summaries
-
         add_summaries(graph, str(settings.report))
     workflow = Workflow(document, source, graph, cluster, settings)
     _check_outputs(workflow)

@@ -21,8 +21,9 @@ from unecho.runner.outputs.fingerprint import digest, input_fingerprint
 from unecho.runner.outputs.staging import state_folder
 from unecho.runner.overrides import with_overrides
 from unecho.runner.placeholders import refuse_unfilled
+from unecho.runner.plan import index_folder
 from unecho.runner.record import Record
-from unecho.runner.run import index_name, targets_of
+from unecho.runner.run import targets_of
 from unecho.runner.workflow import parse_workflow
 from unecho.viewer.cache import Caches
 from unecho.viewer.files import SurveyFile
@@ -165,7 +166,7 @@ def _open_workflow(document: Document, caches: Caches, scratch: str, run_code: b
     refuse_unfilled(document)
     workflow = parse_workflow(document)
     graph, fingerprint = workflow.graph, input_fingerprint(workflow.input)
-    index = f"{state_folder(graph.outputs[0].path)}/{index_name(fingerprint)}"
+    index = index_folder(workflow, fingerprint)
     index = index if finished_index(index) else tempfile.mkdtemp(dir=scratch)
     name, folder = os.path.basename(document.source), resolve_path(".", document.folder)
     source = SurveyFile(workflow.input, index, workflow.settings.on_failure)
@@ -185,7 +186,7 @@ def _open_workflow(document: Document, caches: Caches, scratch: str, run_code: b
             point = replace(flow).point(number, {})
             barred = not run_code and any(step.name == USER_CODE for step in point.steps)
             if point.slow_step and not barred:
-                flow.stored[number] = SortedGathers(workflow, number, index, scratch)
+                flow.stored[number] = SortedGathers(workflow, number, index)
     if missing:
         flow.remarks.append(
             f"Not made yet, or out of date: {', '.join(missing)}. What the viewer needs of that "

@@ -1,11 +1,11 @@
 """The gathers after a sort that follows a slow step, where the run stored none of them."""
 
-import tempfile
+from dataclasses import replace
 
 from unecho.core.stream import Stream
-from unecho.formats.storage import filesystem
-from unecho.runner.plan import Plan
-from unecho.runner.preview import MOST_STORED_BYTES, preview
+from unecho.formats.source import open_source
+from unecho.runner.outputs.fingerprint import input_fingerprint
+from unecho.runner.plan import Plan, kept_results
 from unecho.runner.workflow import Workflow
 from unecho.viewer.files import SurveyFile
 from unecho.viewer.points import not_sorted
@@ -14,31 +14,24 @@ _TOO_SLOW = "the steps before the sort are too slow to run here on a survey of t
 
 
 class SortedGathers(SurveyFile):
-    """For a small survey, the steps up to the sort are run once, into a temporary folder."""
+    """They are read from what a run kept. For a small survey, what is not kept is made."""
 
     has_preview = False
     is_cube = False
 
-    def __init__(self, workflow: Workflow, node: int, index_folder: str, scratch: str) -> None:
+    def __init__(self, workflow: Workflow, node: int, index_folder: str) -> None:
         super().__init__(workflow.input, index_folder, workflow.settings.on_failure)
-        self._workflow, self._node, self._scratch = workflow, node, scratch
+        self._workflow, self._node = workflow, node
 
     @property
     def activity(self) -> str:
         return "Running the steps before the sort, since the run stored no gathers after it."
 
     def _opened(self) -> Stream:
-        if sum(map(_size, self.options.path)) > MOST_STORED_BYTES:
+        workflow = self._workflow
+        stream = open_source(workflow.input, self._index_folder, self._counting)
+        source, kept = input_fingerprint(workflow.input), kept_results(workflow)
+        point = Plan.of(workflow, replace(stream, mapper=map), source, kept).at(self._node)
+        if point.quick:
             raise not_sorted(_TOO_SLOW)
-        plan, nodes = (
-            Plan(self._workflow, super()._opened()),
-            self._workflow.graph.lineage(self._node),
-        )
-        plan = preview(plan, nodes, tempfile.mkdtemp(dir=self._scratch))
-        if self._node not in plan.stored:
-            raise not_sorted(_TOO_SLOW)
-        return plan.streams[self._node]
-
-
-def _size(path: str) -> int:
-    return int(filesystem(path).du(path))
+        return point.stream

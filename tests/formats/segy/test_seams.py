@@ -62,14 +62,14 @@ def test_hosts_that_write_back_whole_pages_spoil_nothing(
                 os.pwrite(server.fileno(), content, number * page)
     sink.finish(path)
     np.testing.assert_array_equal(read(path).traces, gathered(SAMPLES, WORDS))
-    assert os.listdir(tmp_path) == [name]
+    assert all(map(sink.checker(path), range(len(tiling))))
 
 
 def test_a_page_that_is_lost_at_a_seam_is_found_and_the_file_stays_unreadable(stream, tmp_path):
     sink = written(stream, path := tmp_path / "a.sgy", 21)
     with open(path, "r+b") as file:
         os.pwrite(file.fileno(), bytes(4096), 65536)
-    with pytest.raises(UnechoError, match=r"a\.sgy: 1 of 2 blocks do not read back.*--force"):
+    with pytest.raises(UnechoError, match=r"a\.sgy: 1 of 2 blocks do not read back.*run again"):
         sink.finish(str(path))
     with pytest.raises(InputError):
         read(path)

@@ -16,6 +16,10 @@ from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 from functools import partial
 
+import google_crc32c
+import numpy as np
+from numpy.typing import NDArray
+
 from unecho.core.errors import UnechoError
 from unecho.core.threads import in_threads
 from unecho.formats.storage import release
@@ -27,7 +31,7 @@ _CHECKED_BYTES = 2 * PAGE_BYTES
 """How much of each end of a block is read back: past the last byte that the side file holds."""
 _RELEASE_BYTES = 1 << 21
 """The disk works on one stretch of this size while the next is encoded."""
-_RECEIPT = struct.Struct("<qqIIqqqd")
+_RECEIPT = struct.Struct("<qqIIIqqqd")
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Receipt:
     stop: int
     leading: int
     trailing: int
+    whole: int
+    """The CRC-32C of all the bytes, after the name of the folder that the file is staged in."""
     first_trace: FirstTrace
 
 
@@ -88,13 +94,14 @@ def write_block(
     """Write the bytes of one block, which come in order. It is safe to repeat."""
     first, last = whole_pages(start, stop)
     leading, trailing = bytearray(), bytearray()
-    place, released = start, first
+    place, released, crc = start, first, _first_crc(path)
     with write_only(path) as file:
         for batch in batches:
             leading += batch[: _CHECKED_BYTES - len(leading)]
             trailing += batch[max(0, stop - _CHECKED_BYTES - place) :]
             write_at(file, batch[max(0, first - place) : max(0, last - place)], max(first, place))
             place += len(batch)
+            crc = google_crc32c.extend(crc, _read_only(batch))
             if (
                 waiting := min(place, last) // PAGE_BYTES * PAGE_BYTES - released
             ) >= _RELEASE_BYTES:
@@ -103,7 +110,8 @@ def write_block(
         if last > first:
             os.fsync(file)
             release(file, first, last - first)
-    receipt = _RECEIPT.pack(start, stop, zlib.crc32(leading), zlib.crc32(trailing), *astuple(trace))
+    sums = zlib.crc32(leading), zlib.crc32(trailing), crc
+    receipt = _RECEIPT.pack(start, stop, *sums, *astuple(trace))
     ends = leading[: first - start] + trailing[len(trailing) - (stop - last) :]
     with write_only(side_file(path), os.O_CREAT) as file:
         write_at(file, receipt + ends, number * _SLOT_BYTES)
@@ -137,9 +145,38 @@ def _read_slot(side: int, edges: Sequence[int], number: int) -> tuple[Receipt | 
     values = _RECEIPT.unpack_from(slot) if len(slot) == size else ()
     if start == stop or values[:2] != (start, stop):
         return None, b""
-    return Receipt(start, stop, values[2], values[3], FirstTrace(*values[4:])), slot[
-        _RECEIPT.size :
-    ]
+    leading, trailing, whole = values[2:5]
+    receipt = Receipt(start, stop, leading, trailing, whole, FirstTrace(*values[5:]))
+    return receipt, slot[_RECEIPT.size :]
+
+
+def is_whole(path: str, edges: Sequence[int], number: int) -> bool:
+    """Say whether a block, with its ends in the side file, reads back as it was written."""
+    if edges[number] == edges[number + 1]:
+        return True
+    try:
+        with open(side_file(path), "rb") as side, open(path, "rb") as file:
+            receipt, ends = _read_slot(side.fileno(), edges, number)
+            if receipt is None:
+                return False
+            first, last = whole_pages(receipt.start, receipt.stop)
+            file.seek(first)
+            middle, split = file.read(last - first), first - receipt.start
+    except FileNotFoundError:
+        return False
+    content = b"".join([ends[:split], middle, ends[split:]])
+    sums = [zlib.crc32(end) for end in (content[:_CHECKED_BYTES], content[-_CHECKED_BYTES:])]
+    crc = google_crc32c.extend(_first_crc(path), content)
+    return [*sums, crc] == [receipt.leading, receipt.trailing, receipt.whole]
+
+
+def _first_crc(path: str) -> int:
+    return google_crc32c.value(os.fsencode(os.path.basename(os.path.dirname(path))))
+
+
+def _read_only(batch: memoryview) -> NDArray[np.uint8]:
+    """The library takes an array, and no memoryview."""
+    return np.frombuffer(batch.toreadonly(), np.uint8)
 
 
 def check_seams(name: str, path: str, receipts: Sequence[Receipt]) -> None:

@@ -1,7 +1,9 @@
 """SEG-Y and SU outputs: planning one, and finishing it once the workers have written it."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,12 +26,18 @@ from unecho.formats.segy.headers import (
 )
 from unecho.formats.segy.history import processing_steps
 from unecho.formats.segy.options import ExportOptions
-from unecho.formats.segy.seams import check_seams, join_blocks, side_file, write_at, write_only
+from unecho.formats.segy.seams import (
+    check_seams,
+    is_whole,
+    join_blocks,
+    side_file,
+    write_at,
+    write_only,
+)
 from unecho.formats.segy.trace_bytes import Layout
 from unecho.formats.segy.write_file_header import file_header
 from unecho.formats.segy.write_headers import HeaderRules, delay_words
 from unecho.formats.segy.write_traces import TraceWriter, naming_file
-from unecho.formats.storage import read_ranges, remove
 
 
 class SegySink:
@@ -121,9 +129,11 @@ class SegySink:
 
     def create(self, path: str) -> None:
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
-        for name, size in (path, self.size), (side_file(path), 0):
-            with write_only(name, os.O_CREAT | os.O_TRUNC) as file:
-                os.ftruncate(file, size)
+        with write_only(path, os.O_CREAT) as file, write_only(side_file(path), os.O_CREAT):
+            os.ftruncate(file, self.size)
+
+    def checker(self, path: str) -> Callable[[int], bool]:
+        return partial(is_whole, path, self._layout.place(self._writer.firsts))
 
     def writer(self, path: str) -> TraceWriter:
         return replace(self._writer, path=path)
@@ -134,10 +144,9 @@ class SegySink:
         # SU has no file headers. What makes it readable is the first trace's sample count.
         mark = self._head or layout.samples.to_bytes(2, layout.byte_order)
         place = 0 if self._head else STANDARD["samples"].span.start
-        finished_before = read_ranges(path, [(place, place + len(mark))]) == [mark]
         receipts = [receipt for receipt in join_blocks(path, edges) if receipt]
         try:
-            if (lost := np.count_nonzero(np.diff(edges)) - len(receipts)) and not finished_before:
+            if lost := np.count_nonzero(np.diff(edges)) - len(receipts):
                 raise UnechoError(
                     f"{layout.path}: the ends of {counted(int(lost), 'block')} are missing from "
                     f"{side_file(path)}."
@@ -150,9 +159,8 @@ class SegySink:
             with write_only(path) as file:
                 write_at(file, bytes(len(mark)), place)
             raise UnechoError(
-                f"{error} It has not been put in place. Check the disk, and run again with --force."
+                f"{error} It has not been put in place. Check the disk, and run again."
             ) from None
-        remove(side_file(path))
 
 
 def _stale_words(survey: Survey, *, new_traces: bool, crossing: bool) -> frozenset[str]:

@@ -1,7 +1,6 @@
-"""Scratch stores between two passes: traces in a new order, or gathers as they are."""
+"""Kept files: gathers as they are, or traces in a new order."""
 
-from unecho.formats.sorting.gather_store import GatherStore
 from unecho.formats.sorting.regathering import Regathering, sample_for_keys
 from unecho.formats.sorting.trace_store import TraceStore
 
-__all__ = ["GatherStore", "Regathering", "TraceStore", "sample_for_keys"]
+__all__ = ["Regathering", "TraceStore", "sample_for_keys"]

@@ -1,17 +1,13 @@
-"""A sort, out of core: each block's traces are stored in the new order, and merged on reading.
+"""A sort, out of core: each block's traces are kept in the new order, and merged on reading.
 
-A block's file holds records of three kinds:
-
-- the number of rows in its table;
-- the table's rows: for each new gather that the block has traces of, its keys and how many;
-- a record for each trace, in the table's order.
-
-The traces of neighbouring new gathers are therefore one stretch of a file. A reader opens only the
-files whose keys overlap those that it wants, so along a line the work is linear in its length. The
-driver holds a few numbers for each file and each gather, and none for a trace.
+A file's table has a row for each new gather that its block has traces of, and its records follow
+the table's order. So the traces of neighbouring new gathers are one stretch of the file. A reader
+opens only the files that have a stretch among the gathers that it wants, and reads only that
+stretch. The driver holds a few numbers for each stretch and each gather, and none for a trace.
 """
 
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -20,50 +16,130 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
+from unecho.core.hashing import Hashes, mixed
 from unecho.core.options import is_url
 from unecho.core.positions import Positions, rectangles
 from unecho.core.readers import GatherReader
-from unecho.core.stream import Reader, Result, Sink, Stream
+from unecho.core.stream import Mapper, Reader, Result, Stream
 from unecho.core.survey import Region, Survey
 from unecho.core.tally import Tally
 from unecho.core.threads import in_threads
-from unecho.core.tiling import BLOCK_BYTES, Tiling, tiling_to_read
-from unecho.formats.sorting.block_files import BlockFiles, read_records, record_type, with_checksums
+from unecho.core.tiling import BLOCK_BYTES, tiling_to_read
+from unecho.formats.sorting.block_files import HEAD, BlockFiles, OpenFile, Table, row_type
+from unecho.formats.sorting.file_map import Mask
 from unecho.formats.sorting.regathering import Keys, NewGrid, Regathering
-
-Table = NDArray[np.int64]
-"""A row for each gather, in order: its keys, and then a number of traces."""
 
 _LEAST, _GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
 _MERGE_ROWS = 1 << 18
 """Tables are summed when this many rows have collected, or as many as the sum has."""
+_FILES_A_TASK = 64
+"""So many files have their tables summed by one task, and up to so many by the driver itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class SortedGrid:
+    """What the tables of a sort's files add up to."""
+
+    survey: Survey
+    grid: NewGrid
+    keys: Hashes
+    """Each new gather's fingerprint, from the names of the files that hold its traces."""
+    stretches: NDArray[np.int64]
+    """A row for the gathers of one file along one line of the new grid, ascending: the position
+    of the first and of the last, the file, their rows' place and number, their records' place."""
+    tally: Tally
+    """What the steps before the sort found."""
+
+
+@dataclass(eq=False, kw_only=True)
+class TraceFiles(BlockFiles):
+    """Files with a record for each trace, in the order of the new gathers."""
+
+    unbroken = True  # Traces of equal offset keep the order in which they came.
+    rules: Regathering
+
+    def size(self, survey: Survey, gathers: Mask) -> int:
+        return self.record.itemsize * int(survey.counts.ravel()[gathers].sum(dtype=np.int64))
+
+    def _table(self, block: Block) -> tuple[Table, NDArray[np.intp]]:
+        places, keys = self.rules.traces(block)
+        table, order = _table(keys, np.ones((len(keys), 1), np.int64))
+        return table, places[order]
+
+    def _fill(self, records: NDArray[Any], block: Block, places: NDArray[np.intp]) -> None:
+        self.rules.fill(records, block, places)
+
+    def sorted_grid(self, before: Survey, mapper: Mapper) -> SortedGrid:
+        """Read every file's table, where the workers are."""
+        files, rank = range(len(self.files.names)), len(self.rules.rule.names)
+        groups = [files[start : start + _FILES_A_TASK] for start in files[::_FILES_A_TASK]]
+        tally, found = Tally(), []
+
+        def tables() -> Iterable[Table]:
+            for table, stretches, part in (mapper if groups[1:] else map)(self._summary, groups):
+                tally.add(part)
+                found.append(stretches)
+                yield table
+
+        total = _sum_of(tables(), rank)
+        survey, grid = self.rules.survey(before, total[:, :rank], total[:, rank])
+        keys = np.zeros(survey.counts.size, np.uint64)
+        keys[grid.positions(total[:, :rank])] = total[:, -1].view(np.uint64)
+        rows = np.concatenate(found)
+        first, last = (grid.positions(rows[:, at : at + rank]) for at in (0, rank))
+        stretches = np.column_stack([first, last, rows[:, 2 * rank :]])
+        return SortedGrid(survey, grid, keys, stretches[np.argsort(first, kind="stable")], tally)
+
+    def _summary(self, files: Sequence[int]) -> tuple[Table, NDArray[np.int64], Tally]:
+        """The sum of some files' tables, with a column for fingerprints; their stretches, with
+        keys in place of positions; and their tallies."""
+        rank, tally, tables, stretches = len(self.rules.rule.names), Tally(), [], []
+        row = row_type(rank + 1)
+
+        def read(number: int, file: OpenFile) -> tuple[Table, Tally]:
+            table = file.records(row, HEAD.itemsize, file.head()[2])["values"]
+            return table, file.tally(self.first_place(number))
+
+        for number in files:
+            table, found = self.reading(number, partial(read, number), Tally())
+            tally.add(found)
+            name = mixed(self.files.names[number]).view(np.int64)
+            tables.append(np.column_stack([table, table[:, -1] * name]))
+            new_line = (table[1:, : rank - 1] != table[:-1, : rank - 1]).any(axis=1)
+            first = np.flatnonzero(np.r_[len(table) > 0, new_line])
+            rows = np.diff(np.r_[first, len(table)])
+            traces = (np.cumsum(table[:, -1]) - table[:, -1])[first]
+            columns = [table[first, :rank], table[first + rows - 1, :rank], 0 * rows + number]
+            columns += [HEAD.itemsize + first * row.itemsize, rows]
+            columns += [HEAD.itemsize + len(table) * row.itemsize + traces * self.record.itemsize]
+            stretches.append(np.column_stack(columns))
+        return _sum_of(tables, rank), np.concatenate(stretches), tally
+
+    def stream(self, before: Stream, found: SortedGrid) -> Stream:
+        """Return the new gathers."""
+        read = _Stored(found.grid.shape, self, found.grid, found.stretches)
+        return replace(before, survey=found.survey, read=read, chunk=None, headers=None)
 
 
 @dataclass(eq=False)
 class TraceStore:
-    """A `Scratch` that gives back the gathers of a `Regathering`."""
+    """A `Sorter`, which gives the gathers of a `Regathering`."""
 
     rules: Regathering
     _scanned: tuple[Survey, NewGrid, NDArray[np.int64]] | None = field(default=None, init=False)
 
-    def sink(self, survey: Survey, tiling: Tiling) -> Sink:
-        traces = int(survey.counts.sum(dtype=np.int64))
-        return BlockFiles(traces * self.rules.record.itemsize, partial(_encode, self.rules))
-
-    def open(self, folder: str, stream: Stream, tiling: Tiling) -> Stream:
-        rank, rows, bounds = len(self.rules.rule.names), [], []
-
-        def tables() -> Iterable[Table]:
-            for table in in_threads(partial(_read_table, folder, rank), range(len(tiling))):
-                keys = table[:, :-1]
-                rows.append(len(table))
-                bounds.append([keys.min(0, initial=_GREATEST), keys.max(0, initial=_LEAST)])
-                yield table
-
-        total = _sum_of(tables())
-        survey, grid = self.rules.survey(stream.survey, total[:, :-1], total[:, -1])
-        read = _Stored(grid.shape, self.rules, grid, folder, np.array(rows), np.array(bounds))
-        return replace(stream, survey=survey, read=read, chunk=None, headers=None)
+    def files(
+        self, folder: str, shape: tuple[int, ...], before: GatherReader | None, writes: bool = True
+    ) -> TraceFiles:
+        """Return the files in a folder, for old gathers on a grid of some shape."""
+        return TraceFiles(
+            folder=folder,
+            record=self.rules.record,
+            before=before,
+            grid_shape=shape,
+            writes=writes,
+            rules=self.rules,
+        )
 
     def unstored(self, stream: Stream) -> Stream:
         """Every header is read, once. A new gather then costs all the old ones that feed it."""
@@ -84,23 +160,23 @@ class TraceStore:
                 bounds.append(found)
                 yield table
 
-        total = _sum_of(tables())
+        total = _sum_of(tables(), len(self.rules.rule.names))
         survey, grid = self.rules.survey(stream.survey, total[:, :-1], total[:, -1])
         return survey, grid, np.concatenate(bounds)
 
 
-def _table(keys: Keys, counts: NDArray[np.int64]) -> tuple[Table, NDArray[np.intp]]:
-    """The counts summed for each distinct key, and the stable order that sorts the keys."""
+def _table(keys: Keys, values: NDArray[np.int64]) -> tuple[Table, NDArray[np.intp]]:
+    """Sum (item, column) values for each distinct key. Also return the keys' stable order."""
     order = np.lexsort(keys.T[::-1])
     keys = keys[order]
     starts = np.flatnonzero(np.r_[len(keys) > 0, (keys[1:] != keys[:-1]).any(axis=1)])
-    return np.column_stack([keys[starts], np.add.reduceat(counts[order], starts)]), order
+    return np.column_stack([keys[starts], np.add.reduceat(values[order], starts)]), order
 
 
-def _sum_of(tables: Iterable[Table]) -> Table:
+def _sum_of(tables: Iterable[Table], rank: int) -> Table:
     def summed() -> Table:
         rows = np.concatenate(held)
-        return _table(rows[:, :-1], rows[:, -1])[0]
+        return _table(rows[:, :rank], rows[:, rank:])[0]
 
     held: list[Table] = []
     waiting = 0
@@ -112,70 +188,46 @@ def _sum_of(tables: Iterable[Table]) -> Table:
     return summed()
 
 
-def _encode(rules: Regathering, block: Block) -> NDArray[np.uint8]:
-    places, keys = rules.traces(block)
-    table, order = _table(keys, np.ones(len(keys), np.int64))
-    head = np.concatenate([_encode_rows(np.array([[len(table)]])), _encode_rows(table)])
-    content = np.zeros(len(head) + len(places) * rules.record.itemsize, np.uint8)
-    content[: len(head)] = head
-    records = content[len(head) :].view(rules.record)
-    rules.fill(records, block, places[order])
-    with_checksums(records)
-    return content
-
-
-def _row_type(width: int) -> np.dtype[Any]:
-    return record_type([("values", "i8", (width,))])
-
-
-def _encode_rows(rows: NDArray[np.int64]) -> NDArray[np.uint8]:
-    records = np.zeros(len(rows), _row_type(rows.shape[1]))
-    records["values"] = rows
-    return with_checksums(records)
-
-
-def _read_table(folder: str, rank: int, number: int, rows: int | None = None) -> Table:
-    if rows is None:
-        rows = int(read_records(folder, number, _row_type(1), [(0, 1)])[0]["values"][0, 0])
-    if not rows:
-        return np.zeros((0, rank + 1), np.int64)
-    [table] = read_records(folder, number, _row_type(rank + 1), [(0, rows)], _row_type(1).itemsize)
-    return table["values"]
-
-
 @dataclass(frozen=True, eq=False)
 class _Stored(GatherReader):
-    rules: Regathering
+    store: TraceFiles
     grid: NewGrid
-    folder: str
-    rows: NDArray[np.int64]
-    """The length of each file's table."""
-    bounds: NDArray[np.int64]
-    """(file, least or greatest, dimension): the keys in each file."""
+    stretches: NDArray[np.int64]
+    """As in `SortedGrid`."""
 
     def fetch(self, positions: Positions, tally: Tally) -> Result:
-        with tally.timing("read"):
-            files = np.flatnonzero(self.grid.meets(self.bounds, positions)).tolist()
-            # Object storage is slow to answer, so several requests are under way at once.
-            mapper = in_threads if is_url(self.folder) else map
-            found = mapper(partial(self._read, positions), files)
-            parts = [part for of_one_file in found for part in of_one_file]
-            return Result(self.rules.block(self.grid, positions, parts))
+        def read(stretches: NDArray[np.int64]) -> list[tuple[Positions, NDArray[Any]]]:
+            of_file = partial(self._read, positions, stretches)
+            return self.store.reading(int(stretches[0, 2]), of_file, tally)
 
-    def _read(self, positions: Positions, file: int) -> list[tuple[Positions, NDArray[Any]]]:
-        table = _read_table(self.folder, len(self.shape), file, int(self.rows[file]))
-        held, counts = self.grid.positions(table[:, :-1]), table[:, -1]
-        wanted = np.flatnonzero(np.isin(held, positions))
-        runs = rectangles(wanted, (len(table),)) if len(wanted) else []
-        stops = np.cumsum(counts)
-        spans = [(stops[run[0]] - counts[run[0]], stops[run[-1]]) for run in runs]
-        if not spans:
-            return []
-        head = _row_type(1).itemsize + len(table) * _row_type(table.shape[1]).itemsize
-        records = read_records(self.folder, file, self.rules.record, spans, head)
-        return [
-            (np.repeat(held[r], counts[r]), part) for r, part in zip(runs, records, strict=True)
-        ]
+        with tally.timing("read"):
+            # Object storage is slow to answer, so several requests are under way at once.
+            mapper = in_threads if is_url(self.store.folder) else map
+            parts = [part for found in mapper(read, self.by_file(positions)) for part in found]
+            return Result(self.store.rules.block(self.grid, positions, parts))
+
+    def by_file(self, positions: Positions) -> list[NDArray[np.int64]]:
+        """Return the stretches that span one of the positions, for each file in order."""
+        reach = positions[0] - self.shape[-1], positions[-1] + 1
+        near = self.stretches[slice(*(bisect_left(self.stretches[:, 0], end) for end in reach))]
+        below = np.searchsorted(positions, near[:, 0])
+        near = near[below < np.searchsorted(positions, near[:, 1], "right")]
+        near = near[np.argsort(near[:, 2], kind="stable")]
+        return np.split(near, np.flatnonzero(np.diff(near[:, 2])) + 1) if len(near) else []
+
+    def _read(
+        self, positions: Positions, stretches: NDArray[np.int64], file: OpenFile
+    ) -> list[tuple[Positions, NDArray[Any]]]:
+        record, row, parts = self.store.record, row_type(len(self.shape) + 1), []
+        for table_place, rows, place in stretches[:, 3:]:
+            table = file.records(row, table_place, rows)["values"]
+            held, counts = self.grid.positions(table[:, :-1]), table[:, -1]
+            wanted, before = np.flatnonzero(np.isin(held, positions)), np.cumsum(counts) - counts
+            for run in rectangles(wanted, (len(table),)) if len(wanted) else ():
+                start = place + before[run[0]] * record.itemsize
+                records = file.records(record, start, counts[run].sum())
+                parts.append((np.repeat(held[run], counts[run]), records))
+        return parts
 
 
 def _scan_block(
@@ -188,7 +240,7 @@ def _scan_block(
     least, greatest = (np.full((len(block), keys.shape[1]), end) for end in (_GREATEST, _LEAST))
     np.minimum.at(least, gathers, keys)
     np.maximum.at(greatest, gathers, keys)
-    return _table(keys, np.ones(len(keys), np.int64))[0], np.stack([least, greatest], axis=1)
+    return _table(keys, np.ones((len(keys), 1), np.int64))[0], np.stack([least, greatest], axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """Adaptive subtraction of models that lie in files."""
 
 import math
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
@@ -12,6 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
+from unecho.core.hashing import value_digest
 from unecho.core.operation import Result
 from unecho.core.options import InputFile, OutputFile
 from unecho.core.readers import GatherReader
@@ -19,7 +19,7 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey
 from unecho.core.tally import Tally
 from unecho.formats.source import InputOptions, check_input, open_source, screened
-from unecho.formats.storage import temporary_folder
+from unecho.formats.storage import list_files, temporary_folder
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.mute_zones import restore_mutes
 from unecho.methods.srme.adaptation import adapt
@@ -102,7 +102,9 @@ class _Model:
         options = InputOptions.model_validate(
             {"path": path, "gather": keys if keys[1:] else keys[0]}
         )
-        index = f"{stream.scratch or temporary_folder()}/model-{uuid.uuid4().hex}"
+        index = (
+            f"{stream.scratch or temporary_folder()}/model-{value_digest(list(list_files(path))):x}"
+        )
         model = screened(open_source(options, index, stream.mapper), refuse=True)
         ours, theirs = survey.time, model.survey.time
         if (

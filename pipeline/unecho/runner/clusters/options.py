@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from unecho.core.options import InputFile, Options, OutputFile, resolve_path
+from unecho.core.options import InputFile, Options, OutputFile, byte_size, resolve_path
 from unecho.formats.document import Document, load_document
 from unecho.formats.yaml_text import Place
 
@@ -140,16 +140,12 @@ class ClusterOptions(Options):
     @field_validator("memory", mode="before")
     @classmethod
     def _bytes(cls, given: Any) -> Any:
-        if given is None or (isinstance(given, int | float) and given >= _LEAST_MEMORY):
-            return given
-        match = re.fullmatch(r"(\d+(?:[.,]\d{1,2})?) *([mgt])(i?)b?", str(given).strip().lower())
-        if not match:
-            raise ValueError(f"write a size such as '4 GB', not {given!r}")
-        base = 1024 if match[3] else 1000
-        size = float(match[1].replace(",", ".")) * base ** (2 + "mgt".index(match[2]))
-        if size < _LEAST_MEMORY:
-            raise ValueError(f"a worker needs at least 100 MB, not {given!r}")
-        return int(size)
+        size = None if given is None else byte_size(given)
+        if size is not None and size < _LEAST_MEMORY:
+            raise ValueError(
+                f"a worker needs at least 100 MB, written as a size such as '4 GB', not {given!r}"
+            )
+        return size
 
     @field_validator("address")
     @classmethod

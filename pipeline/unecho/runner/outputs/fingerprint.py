@@ -69,10 +69,19 @@ def _chosen(options: Options, leave_out: set[str] | None = None) -> dict[str, An
     return options.model_dump(mode="json", exclude=leave_out, exclude_defaults=True)
 
 
+def parameters(step: Step) -> dict[str, Any]:
+    """Return what the user gave a step, less the paths of its own outputs."""
+    return _chosen(step, {name for name, value in step if isinstance(value, OutputName)})
+
+
+def file_contents(step: Step) -> list[str]:
+    """Return a digest of each file that a step reads."""
+    return [_content(path) for path in named_files(step, InputName)]
+
+
 def _describe(step: Step) -> str:
     """A step's parameters, with the content of each file that it reads in place of its path."""
-    outputs = {name for name, value in step if isinstance(value, OutputName)}
-    text = json.dumps([step.name, _chosen(step, outputs)], sort_keys=True)
+    text = json.dumps([step.name, parameters(step)], sort_keys=True)
     for path in named_files(step, InputName):
         text = text.replace(json.dumps(shown_path(path)), _content(path))
     return text

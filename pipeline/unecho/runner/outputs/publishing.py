@@ -1,4 +1,4 @@
-"""The one way in which runs, commands and the accessor write outputs.
+"""How runs, commands and the accessor put an output in its place.
 
 with holding(targets, force):                  # refuses what is not ours; locks
     partial = target.start(key, block, sink)   # a new or resumed staging folder
@@ -100,11 +100,10 @@ def finish(output: Staged, mapper: Mapper = map) -> None:
     try:
         output.sink.finish(output.partial.data, mapper)
     except LostBlocksError as error:
-        output.partial.discard()  # Its tallies count the lost blocks, so it cannot be resumed.
         raise UnechoError(
             f"{output.target.path}: the files of {counted(error.count, 'finished block')} in "
             f"{output.partial.folder} have been removed or damaged, as a purge of old files "
-            "would do. Nothing was put in place. Run again to make the output anew."
+            "would do. Nothing was put in place. Run again to make those blocks anew."
         ) from None
 
 

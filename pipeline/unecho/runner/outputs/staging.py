@@ -50,12 +50,15 @@ class Partial:
     def data(self) -> str:
         return f"{self.folder}/data"
 
+    def enter(self, number: int, tally: Tally) -> None:
+        """Count a block as done. One that was damaged and made again has been counted before."""
+        if number not in self.done:
+            self.done.add(number)
+            self.tally.add(tally)
+
     def save(self) -> None:
         progress = {"fingerprint": self.fingerprint, "block": self.block, "done": _runs(self.done)}
         write_json(f"{self.folder}/blocks.json", progress | {"tally": self.tally.as_json()})
-
-    def discard(self) -> None:
-        _discard(self.folder)
 
 
 @dataclass(eq=False)
@@ -139,9 +142,7 @@ class Target:
         folder = f"{self.folder}/partial-{key}"
         resumed = next((partial for partial in self.partials() if partial.folder == folder), None)
         self.drop_partials(keep=resumed.folder if resumed else None)
-        if resumed:
-            return resumed
-        partial = Partial(folder, self.fingerprint, block)
+        partial = resumed or Partial(folder, self.fingerprint, block)
         if not is_url(folder):
             os.makedirs(folder, exist_ok=True)
         sink.create(partial.data)
