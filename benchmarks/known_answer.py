@@ -70,17 +70,17 @@ class Earth:
 
     def record(self, offset: np.ndarray, orders: range) -> np.ndarray:
         frequency = fft.rfftfreq(2048, DT)
-        band = frequency < 100
-        spectrum = np.zeros((len(offset), len(frequency)), complex)
+        spectrum = np.zeros((len(offset), np.count_nonzero(frequency < 100)), complex)
+        terms = np.empty_like(spectrum)
         for layer in range(len(self.velocity)):
             for bounces in orders:
                 t, a = self.arrival(layer, bounces, offset)
                 if t.min() < TIME[-1]:
-                    a = np.where(t < TIME[-1] + 0.2, a, 0)
-                    spectrum[:, band] += a[:, None] * np.exp(
-                        -2j * np.pi * t[:, None] * frequency[band]
-                    )
-        return fft.irfft(spectrum * ricker(frequency))[:, :NT]
+                    # a exp(-2 pi i f t) at evenly spaced f is a geometric series.
+                    terms[:, 0] = np.where(t < TIME[-1] + 0.2, a, 0)
+                    terms[:, 1:] = np.exp(-2j * np.pi * t * frequency[1])[:, None]
+                    spectrum += np.cumprod(terms, axis=1)
+        return fft.irfft(spectrum * ricker(frequency)[: spectrum.shape[1]], 2048)[:, :NT]
 
 
 def ricker(frequency: np.ndarray, peak: float = 25.0) -> np.ndarray:

@@ -83,6 +83,12 @@ def test_plain_xarray_opens_a_cube_without_unecho_or_warnings(tmp_path):
     assert (done.stdout, done.stderr) == ("('cdp', 'trace', 'time') False\n", "")
 
 
+def test_the_coordinate_system_is_an_attribute(tmp_path):
+    stream = ragged_stream([1])
+    survey = replace(stream.survey, file_headers={"crs": "EPSG:32631"})
+    assert xr.open_zarr(store(replace(stream, survey=survey), tmp_path / "a")).crs == "EPSG:32631"
+
+
 def test_an_unfinished_cube_does_not_open(tmp_path):
     path = store(ragged_stream([3]), tmp_path / "a.zarr", finish=False)
     with pytest.raises(InputError, match="not a finished cube"):

@@ -69,7 +69,7 @@ def steps_text(name: str | None, full: bool) -> str:
         near = difflib.get_close_matches(name, sections, 1)
         hint = f"Did you mean {near[0]}?" if near else "`unecho steps` lists them."
         raise InputError(f"There is no step {name!r}. {hint}")
-    about, lines = inspect.getdoc(sections[name]) or "", _lines(sections[name], (), full=full)
+    about, lines = inspect.getdoc(sections[name]) or "", [*_lines(sections[name], (), full=full)]
     if full:
         lines = [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
     return "\n".join([about if full else first_sentence(about), "", *lines]).strip()

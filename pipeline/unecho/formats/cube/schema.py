@@ -44,11 +44,13 @@ def labels(survey: Survey) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
 
 
 def attributes(survey: Survey) -> dict[str, Any]:
+    crs = survey.file_headers.get("crs")
     return {
         "unecho_format": FORMAT_VERSION,
         "unecho_version": __version__,
         "gather_dimensions": list(survey.grid),
         "distance_unit": survey.unit or "unknown",
+        **({"crs": crs} if crs else {}),
         "offset_range": [float(value) for value in survey.offset_range],
         "file_headers": dict(survey.file_headers),
         "rewritten": sorted(survey.rewritten),
