@@ -7,7 +7,7 @@ import typer
 
 def steps(
     name: Annotated[
-        str | None, typer.Argument(help="A step, `input` or `cluster`, whose keys to list.")
+        str | None, typer.Argument(help="A step, or a section such as `input`.")
     ] = None,
     full: Annotated[
         bool, typer.Option("--full", help="Print each description whole, not its first sentence.")

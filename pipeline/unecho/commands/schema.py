@@ -60,7 +60,7 @@ def steps_text(name: str | None, full: bool) -> str:
         summaries = {key: first_sentence(inspect.getdoc(model)) for key, model in sections.items()}
         summaries["branch"] = BRANCH_MEANING
         width = max(map(len, summaries))
-        steps = sorted(summaries.keys() - {"input", "cluster"})
+        steps = sorted([*all_steps(), "write", "branch"])
         lines = [f"{step:{width}}  {summaries[step]}" for step in steps]
         return "\n".join([*lines, "", "`unecho steps NAME` lists the keys of a step."])
     if (name := name.lower()) == "branch":
