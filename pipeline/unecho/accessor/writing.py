@@ -19,7 +19,6 @@ from unecho.core.options import is_url
 from unecho.core.survey import Survey
 from unecho.core.tiling import Tiling
 from unecho.formats.segy import ExportOptions
-from unecho.formats.segy.index import read_manifest
 from unecho.formats.segy.read import SegyReader
 from unecho.formats.sink import make_sink
 from unecho.formats.storage import filesystem
@@ -59,7 +58,7 @@ def _reads(dataset: xr.Dataset, path: str) -> bool:
         def persistent_id(self, value: Any) -> str | None:
             texts = [str(value)] if isinstance(value, str | os.PathLike) else []
             if isinstance(value, SegyReader):  # It names its index, and the index its files.
-                texts = [layout.path for layout in read_manifest(value.folder).layouts]
+                texts = [layout.path for layout in value.manifest.layouts]
             found.extend(
                 path.endswith(text) if is_url(path) else os.path.realpath(text) == real
                 for text in texts

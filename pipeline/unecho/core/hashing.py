@@ -14,6 +14,9 @@ from pydantic import BaseModel
 
 Hashes = NDArray[np.uint64]
 
+UNHASHED = {"hashed": False}
+"""The metadata of a dataclass field that a digest leaves out, as it is accounted for elsewhere."""
+
 
 def mixed(values: NDArray[Any], salt: int = 0) -> Hashes:
     """Hash each integer with a salt, by the finaliser of SplitMix64 (Steele et al., 2014).
@@ -76,7 +79,8 @@ def _parts(value: Any) -> list[Any]:
     if inspect.isclass(value):
         return [value.__module__, value.__qualname__]
     if dataclasses.is_dataclass(value):
-        return [getattr(value, f.name) for f in dataclasses.fields(value) if f.init]
+        fields = [f for f in dataclasses.fields(value) if f.init and f.metadata != UNHASHED]
+        return [getattr(value, f.name) for f in fields]
     if isinstance(value, BaseModel):
         return list(value)
     reduced = value.__reduce_ex__(4)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.inputs import GatherMap, Inputs, Takes
@@ -105,6 +106,15 @@ def _with_unknown(shapes: Mapping[str, tuple[int, ...]], block: Block) -> Block:
 
 
 @dataclass(frozen=True, eq=False)
+class TraceTable:
+    """A stored trace table. It is true of a survey for as long as that keeps these `counts`."""
+
+    counts: NDArray[np.int32]
+    scan: Callable[[Mapper, Callable[[Any], Any]], Iterable[Any]]
+    """Applies a function to the columns of each part."""
+
+
+@dataclass(frozen=True, eq=False)
 class Stream:
     """A survey and the means to read it, through whatever steps came before."""
 
@@ -127,6 +137,10 @@ class Stream:
     A later run may find what this one left there, so a file's name must tell its content.
     """
     memory: Remember | None = None
+    table: TraceTable | None = None
+    """The input's stored trace table, for `geometry.scan_table`."""
+    identity: NDArray[np.uint64] | None = None
+    """At a source, a hash for each gather of its own traces and of how they are read."""
 
     @property
     def reader(self) -> GatherReader:

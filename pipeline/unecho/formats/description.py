@@ -21,7 +21,7 @@ from unecho.formats.segy.guess_keys import find_candidates, suggestions
 from unecho.formats.segy.headers import ENDS, SEGYIO_WORDS, SHARED_BYTES
 from unecho.formats.segy.history import in_force, recorded_in_force
 from unecho.formats.segy.trace_kinds import describe_codes
-from unecho.formats.source import InputOptions, check_input, open_source
+from unecho.formats.source import InputOptions, check_input, open_source, supplier_of
 
 _UNITS = {"m": "metres", "ft": "feet", None: "not stated"}
 
@@ -53,7 +53,7 @@ def describe(options: InputOptions) -> Description:
 
 
 def _describe_files(options: InputOptions) -> Description:
-    found = SurveyCheck.of(options.path, options, in_threads)
+    found = SurveyCheck.of(options.path, options, in_threads, supplier_of(options, in_threads))
     layouts = found.layouts
     cut = [lay.path for lay in layouts if not lay.traces or (lay.leftover and not options.salvage)]
     fatal = [finding.message for finding in found.findings if finding.fatal]

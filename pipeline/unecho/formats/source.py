@@ -66,15 +66,20 @@ def supplier_of(options: InputOptions, mapper: Mapper = map) -> Supplier | None:
     return Channels(options.channels) if options.channels else None
 
 
-def open_source(options: InputOptions, index_folder: str, mapper: Mapper = map) -> Stream:
+def open_source(
+    options: InputOptions, index_folder: str, mapper: Mapper = map, label: str | None = None
+) -> Stream:
     """The input as it is stored. `screened` adds the check of its samples.
+
+    `index_folder` and `label` are as for `open_segy`.
 
     A cube in another order is regathered on each read, which suits a few gathers. A workflow and
     `unecho.open` sort it instead.
     """
     check_input(options)
     if not is_cube(options.path[0]):
-        return replace(open_segy(options.path, options, index_folder, mapper), mapper=mapper)
+        supplier = supplier_of(options, mapper)
+        return open_segy(options.path, options, index_folder, mapper, supplier, label)
     stream = replace(open_cube(options.path[0]), mapper=mapper)
     regathers = is_other_order(options)
     allowed = {"path", "nan_samples", "gather", *["binning"] * regathers}

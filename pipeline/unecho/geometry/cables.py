@@ -13,6 +13,7 @@ from unecho.geometry.columns import Columns, Values, position
 
 _SHORTEST_CABLE = 3
 """In channels."""
+_MOST_CABLES = 48
 
 
 def median_by(groups: NDArray[np.number], values: Values) -> Values:
@@ -66,7 +67,7 @@ def _whole_cables(distance: Values, jumps: NDArray[np.intp]) -> list[int]:
 
 def _turns(distance: Values, length: float) -> list[int]:
     """Where the numbering turns round, at the tail or the head of cables of equal length."""
-    for cables in range(2, min(32, len(distance) // _SHORTEST_CABLE) + 1):
+    for cables in range(2, min(_MOST_CABLES, len(distance) // _SHORTEST_CABLE) + 1):
         if len(distance) % cables == 0:
             rows = distance.reshape(cables, -1).copy()
             rows[1::2] = rows[1::2, ::-1]
@@ -92,6 +93,8 @@ def restarted_cables(shots: NDArray[np.uint64], traces: Columns) -> Values:
     It is NaN in other shots. `shots` tells the traces' shots apart, and each must be whole.
     """
     cable, channel = np.full(len(shots), np.nan), traces["channel"]
+    if ((shots[1:] != shots[:-1]) | (np.diff(channel) > 0)).all() and _in_runs(shots):
+        return cable
     order = np.lexsort((channel, shots))
     same_shot = shots[order][1:] == shots[order][:-1]
     repeated = same_shot & (np.diff(channel[order]) == 0)
@@ -99,9 +102,18 @@ def restarted_cables(shots: NDArray[np.uint64], traces: Columns) -> Values:
         return cable
     reach = position(traces, "receiver") - position(traces, "source")
     for rows in map(np.sort, np.split(order, np.flatnonzero(~same_shot) + 1)):
-        if len(np.unique(channel[rows])) >= _SHORTEST_CABLE:
+        channels, places = len(np.unique(channel[rows])), len(np.unique(reach[rows]))
+        # Copies and components of a trace share their receiver, and make no second cable.
+        apart = places > channels or np.isnan(reach[rows]).all()
+        if apart and channels >= max(_SHORTEST_CABLE, len(rows) / _MOST_CABLES):
             cable[rows] = 1 + _cables_of_shot(channel[rows], reach[rows])
     return cable
+
+
+def _in_runs(shots: NDArray[np.uint64]) -> bool:
+    """Whether each shot's traces lie together."""
+    runs = shots[1:][shots[1:] != shots[:-1]]
+    return len(np.unique(np.r_[shots[:1], runs])) == min(len(shots), len(runs) + 1)
 
 
 def _cables_of_shot(channel: Values, reach: NDArray[np.complex128]) -> NDArray[np.intp]:

@@ -1,15 +1,18 @@
 """The named columns of the trace table, which `Block.column` gives for a block's traces."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unecho.core.hashing import mixed
 from unecho.core.survey import Survey, Variable
 
 Values = NDArray[np.float64]
+Points = NDArray[np.complex128]
+"""x + iy."""
 Columns = Mapping[str, NDArray[Any]]
 """One value for each of some traces, under each column's name."""
 
@@ -34,6 +37,8 @@ COLUMNS: dict[str, str | None] = {
 }
 """Each column's unit. A length is in the survey's unit."""
 
+_MERGE_ROWS = 1 << 18
+
 
 def column_variable(name: str, unit: str | None, *, stacked: bool = False) -> Variable:
     """How a column is held among a survey's extras. `unit` is the survey's unit of distance."""
@@ -47,7 +52,7 @@ def with_columns(survey: Survey, *names: str) -> Survey:
     return replace(survey, extra={**survey.extra, **added}, rewritten=survey.rewritten | {*names})
 
 
-def position(columns: Columns, end: str) -> NDArray[np.complex128]:
+def position(columns: Columns, end: str) -> Points:
     """x + iy of the "source", the "receiver" or the "cdp"."""
     return np.asarray(columns[f"{end}_x"] + 1j * columns[f"{end}_y"], complex)
 
@@ -61,14 +66,29 @@ def gather_mean(values: Values, counted: NDArray[np.bool_]) -> Values:
         return np.asarray(first + spread / counted.sum(axis=1))
 
 
+class Merged:
+    """Rows that come a part at a time, and are merged whenever many have collected."""
+
+    def __init__(self, merge: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
+        self._merge, self._waiting = merge, 0
+        self._held: list[NDArray[Any]] = []
+
+    def add(self, rows: NDArray[Any]) -> None:
+        self._held.append(rows)
+        self._waiting += len(rows)
+        if self._waiting > max(_MERGE_ROWS, len(self._held[0])):
+            self.result()
+
+    def result(self) -> NDArray[Any]:
+        self._held, self._waiting = [self._merge(np.concatenate(self._held))], 0
+        return self._held[0]
+
+
 def hashed(*columns: Any) -> NDArray[np.uint64]:
-    """A 64-bit hash of each row of some columns of numbers, by the SplitMix64 mixer."""
-    state = np.zeros(np.broadcast_shapes(*map(np.shape, columns), (1,)), np.uint64)
+    """A 64-bit hash of each row of some columns of numbers, in which NaN counts as 0."""
+    state = np.zeros(1, np.uint64)
     for column in map(np.asarray, columns):
         if column.dtype != np.uint64:  # Adding 0 turns -0 into 0.
-            column = np.asarray(np.nan_to_num(column.astype(float)) + 0.0).view(np.uint64)
-        state = (state ^ column) + np.uint64(0x9E3779B97F4A7C15)
-        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-            state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
-        state ^= state >> np.uint64(31)
+            column = np.asarray(np.where(np.isnan(column), 0.0, column) + 0.0).view(np.uint64)
+        state = mixed(state ^ column)
     return state

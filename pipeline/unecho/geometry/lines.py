@@ -9,10 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from unecho.geometry.columns import Values
-
-Points = NDArray[np.complex128]
-"""x + iy."""
+from unecho.geometry.columns import Points, Values
 
 _MOST_STRAYS = 3
 """Shots in a row that may lie off their line, as with a wrong fix, and still belong to it."""
@@ -99,6 +96,25 @@ def strays(source: Points) -> NDArray[np.bool_]:
         windows = sliding_window_view(np.pad(known, _MOST_STRAYS, "reflect"), 2 * _MOST_STRAYS + 1)
         middle = np.median(windows.real, axis=1) + 1j * np.median(windows.imag, axis=1)
         stray[~stray] = np.abs(known - middle) > _STRAY * (_interval(known) or np.inf)
+    return stray
+
+
+def wild_fixes(source: Points) -> NDArray[np.bool_]:
+    """The strays of one line that cannot be where they are said to be.
+
+    Such a shot lies far from every other, or leaves a hole where it should have been. One that
+    was only fired out of turn does neither. Where many shots stray, there is no line to judge by.
+    """
+    stray = strays(source)
+    sound = np.flatnonzero(~stray)
+    if len(source) - len(sound) > max(_MOST_STRAYS, len(source) / 5) or len(sound) < 4:
+        return np.zeros(len(source), bool)
+    points = source[sound]
+    interval, advance = _interval(points), np.median(np.abs(points[2:] - points[:-2])) / 2
+    for shot in np.flatnonzero(stray & np.isfinite(source)):
+        after = int(np.searchsorted(sound, shot))
+        hole = 0 < after < len(sound) and abs(points[after] - points[after - 1]) > 1.5 * advance
+        stray[shot] = hole or np.abs(points - source[shot]).min() > _STRAY * interval
     return stray
 
 

@@ -48,19 +48,23 @@ class Supplier(Protocol):
     def whole_files(self) -> bool:
         """Whether it must see all of a file's traces at once, which takes more memory."""
 
+    @property
+    def lines_by_file(self) -> bool:
+        """Whether the lines that it gives count from 1 in each file."""
+
     def fingerprint(self, path: str, traces: Columns) -> str:
         """A digest that changes with what it gives one seismic file, and with nothing else.
 
         `traces` are a sample from all through the file, with the columns that a call gets.
         """
 
-    def __call__(self, path: str, traces: Columns) -> Supplied:
+    def __call__(self, path: str, traces: Columns, whole: bool = True) -> Supplied:
         """The columns for a run of whole records of one seismic file.
 
         `traces` holds what the headers say, in file order: `trace` (counted from 0 in the file),
         `live`, `record`, `shot_point`, `channel`, `cable`, `time_of_day`, `day_of_year`, `offset`
         and the source and receiver positions. `cable` is 1, unless channel numbers start again
-        within a record. A few records are also given on the driver, as a sample.
+        within a record. The driver also gives a few records as a sample, which are not `whole`.
         """
 
     def warnings(self, reports: Sequence[tuple[str, Any]]) -> list[str]:

@@ -15,9 +15,8 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, TimeAxis
 from unecho.core.tiling import tiling_to_read
 from unecho.core.wording import key_name
-from unecho.formats.segy import trace_keys
-from unecho.formats.segy.regather import TraceKeys
-from unecho.formats.sorting import sample_for_keys
+from unecho.formats.sorting import require_numbers, sample_for_keys
+from unecho.geometry.bins import GRID
 from unecho.methods.base import Step
 
 Extent = tuple[float, float]
@@ -97,7 +96,7 @@ class Select(Step):
         if cut.test:
             headers = stream.of_headers().then(Stage(output, unchanged))
             output = self._count(headers, cut.test)
-            if cut.test.keys:
+            if cut.test.limits.keys() & set(_KEYS):
                 filled = output.counts > 0
                 axes = range(filled.ndim)
                 lines = [filled.any(tuple(a for a in axes if a != axis)) for axis in axes]
@@ -163,16 +162,15 @@ class Select(Step):
                 f"the data is {'a stack' if survey.stacked else 'a panel'} by "
                 f"{' and '.join(map(key_name, survey.grid))}. Select earlier in the workflow."
             )
-        sample = sample_for_keys(stream) if keys else []
-        grid = ("inline", "crossline")
-        rules = {n: trace_keys(survey, grid if n in grid else n, sample) for n in keys}
-        if "receiver" in rules and rules["receiver"].receivers:
+        if "receiver" in keys and "receiver" not in survey.file_headers.get("keys", {}):
             raise InputError(
                 f"{survey.name}: the receivers have no numbers until they are gathered. Put "
                 "`sort: receiver` before this step, or say where the numbers are with "
                 "input.keys.receiver."
             )
-        return _TraceTest({name: self._limits(name) for name in names}, rules)
+        for name in keys:
+            require_numbers(survey, GRID if name in GRID else (name,), sample_for_keys(stream))
+        return _TraceTest({name: self._limits(name) for name in names})
 
     def _count(self, stream: Stream, test: "_TraceTest") -> Survey:
         """The survey of the traces that pass a test, from the headers of the gathers in range."""
@@ -227,12 +225,9 @@ def _with_gathers(survey: Survey, kept: tuple[NDArray[np.intp], ...]) -> Survey:
 @dataclass(frozen=True, eq=False)
 class _TraceTest:
     limits: Mapping[str, Extent]
-    keys: Mapping[str, TraceKeys]
 
     def _values(self, block: Block, name: str) -> NDArray[Any]:
-        if name in self.keys:
-            return self.keys[name](block)[name]
-        return np.abs(block.offset) if name == "absolute_offset" else block.offset
+        return np.abs(block.offset) if name == "absolute_offset" else block.column(name)
 
     def __call__(self, block: Block) -> NDArray[np.bool_]:
         passed = np.isfinite(block.offset)

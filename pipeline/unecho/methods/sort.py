@@ -37,4 +37,7 @@ class Sort(Step):
         if names == tuple(survey.grid) and not self.binning:
             return Stage(survey, unchanged, takes_headers=True)
         rules = Regathering.of(stream, self.gather, self.binning)
-        return Stage(replace(survey, extra=rules.extra), unchanged, sort=TraceStore(rules))
+        resolved = {"binning": fitted.stated()} if (fitted := rules.chosen.binning) else {}
+        return Stage(
+            replace(survey, extra=rules.extra), unchanged, resolved, sort=TraceStore(rules)
+        )

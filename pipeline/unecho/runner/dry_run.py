@@ -18,7 +18,7 @@ from unecho.core.stream import Sink, Stream, bypassed
 from unecho.core.tally import Tally
 from unecho.core.tiling import Tiling
 from unecho.core.wording import counted, size_text
-from unecho.formats.segy.index import finished_index
+from unecho.formats.segy.index import has_table
 from unecho.formats.source import open_source
 from unecho.runner.clusters.preflight import admitted
 from unecho.runner.clusters.session import Opener, Session, scratch_folder
@@ -48,10 +48,10 @@ def dry_run_plan(
     force: bool,
 ) -> dict[str, Any]:
     """`source` is the input's fingerprint. No code that the workflow names is run."""
-    graph, index = workflow.graph, index_folder(workflow, source)
+    graph, index = workflow.graph, index_folder(workflow)
     kept = replace(kept_results(workflow), reads=not force, writes=False)
     with _trial_session(workflow, opener) as (folder, session):
-        index = index if finished_index(index) and not force else folder
+        index = index if has_table(index, source) and not force else folder
         stream = open_source(workflow.input, index, session.map)
         plan = Plan.of(workflow, replace(stream, scratch=f"{folder}/steps"), source, kept)
         plan.mapper, plan.runs_user_code = session.mapper, False

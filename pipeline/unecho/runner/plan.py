@@ -20,9 +20,8 @@ from unecho.core.positions import Positions
 from unecho.core.stream import Mapper, Stream
 from unecho.core.survey import Survey
 from unecho.core.threads import in_threads
-from unecho.core.version import __version__
 from unecho.core.wording import counted, readable
-from unecho.formats.segy.index import finished_index
+from unecho.formats.segy.index import has_table
 from unecho.formats.source import open_source, screened
 from unecho.methods.base import Step
 from unecho.runner.clusters import ClusterOptions, local_capacity
@@ -56,19 +55,19 @@ def kept_results(workflow: Workflow) -> KeptResults:
     return KeptResults(folder, str(name), options, writes=writes)
 
 
-def index_folder(workflow: Workflow, source: str) -> str:
-    """Return where a run keeps the input's index. `source` is the input's fingerprint."""
-    return f"{state_folder(workflow.graph.outputs[0].path)}/index-{__version__}-{source}"
+def index_folder(workflow: Workflow) -> str:
+    """Return where a run keeps the input's trace table, labelled with the input's fingerprint."""
+    return f"{state_folder(workflow.graph.outputs[0].path)}/table"
 
 
 @contextmanager
 def open_plan(workflow: Workflow) -> Iterator["Plan"]:
     """Open a workflow's input in this process, to ask for a few gathers at any of its points."""
     source = input_fingerprint(workflow.input)
-    index = index_folder(workflow, source)
+    index = index_folder(workflow)
     with tempfile.TemporaryDirectory(prefix="unecho-") as scratch, threadpool_limits(1):
         stream = open_source(
-            workflow.input, index if finished_index(index) else scratch, in_threads
+            workflow.input, index if has_table(index, source) else scratch, in_threads
         )
         plan = Plan.of(workflow, stream, source, kept_results(workflow))
         try:

@@ -176,8 +176,10 @@ def _make(
                 folders[kept.folder] = kept.folder
             session = stack.enter_context(admitted(session, workflow.input.path, folders))
         with record.phase("scan"):
-            index = _index_folder(workflow, source, force)
-            stream = open_source(workflow.input, index, session.mapper("Reading trace headers"))
+            index = _index_folder(workflow, force)
+            stream = open_source(
+                workflow.input, index, session.mapper("Reading trace headers"), source
+            )
         plan = Plan.of(workflow, stream, source, kept)
         plan.mapper = session.mapper
         production = produce.Production(plan, dict(targets), session, lease, record)
@@ -217,12 +219,12 @@ def _write_report(
     record.outputs[target.path] = {"path": target.path, "status": "written"}
 
 
-def _index_folder(workflow: Workflow, source: str, force: bool) -> str:
-    """The input's index is kept with the first output, so that a rerun needs no scan."""
-    folder = index_folder(workflow, source)
-    for other in subfolders(os.path.dirname(folder), "index-"):
-        if force or other != folder:
-            remove(other)
+def _index_folder(workflow: Workflow, force: bool) -> str:
+    """The trace table is kept with the first output, so that a rerun scans only new files."""
+    folder = index_folder(workflow)
+    # Earlier releases kept a sort index there.
+    for other in (*subfolders(os.path.dirname(folder), "index-"), *[folder] * force):
+        remove(other)
     return folder
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from unecho.core.errors import InputError
 from unecho.core.options import resolve_path
 from unecho.formats.document import Document, load_document
-from unecho.formats.segy.index import finished_index
+from unecho.formats.segy.index import has_table
 from unecho.formats.source import InputOptions, check_input
 from unecho.formats.storage import read_json
 from unecho.methods.base import Step
@@ -166,8 +166,8 @@ def _open_workflow(document: Document, caches: Caches, scratch: str, run_code: b
     refuse_unfilled(document)
     workflow = parse_workflow(document)
     graph, fingerprint = workflow.graph, input_fingerprint(workflow.input)
-    index = index_folder(workflow, fingerprint)
-    index = index if finished_index(index) else tempfile.mkdtemp(dir=scratch)
+    index = index_folder(workflow)
+    index = index if has_table(index, fingerprint) else tempfile.mkdtemp(dir=scratch)
     name, folder = os.path.basename(document.source), resolve_path(".", document.folder)
     source = SurveyFile(workflow.input, index, workflow.settings.on_failure)
     flow = Flow(name, folder, source, caches, scratch, graph, run_code=run_code)

@@ -179,7 +179,10 @@ def test_one_wild_offset_is_named(path, words):
 def test_files_whose_traces_repeat_are_named(tmp_path, path, gather, samples, words, cause):
     paths = write(path, SAMPLES, WORDS), write(tmp_path / "other.sgy", samples, words)
     warnings = read(*paths, gather=gather).warnings
-    assert re.search(rf"other\.sgy: 100% .* in line\.sgy.*{cause}", warnings)
+    if gather == "shot" and "another line" in cause:
+        assert not warnings  # Each line's shots have their own labels.
+    else:
+        assert re.search(rf"other\.sgy: 100% .* in line\.sgy.*{cause}", warnings)
     assert not read(*paths, gather=gather, check_files=False).warnings
 
 

@@ -259,8 +259,8 @@ def test_keys_that_are_not_whole(path):
         read(path, keys={"cdp": 239})
 
 
-@pytest.mark.parametrize("gather", ["cdp", "shot"])
-def test_two_lines_read_as_one(tmp_path, path, gather):
-    other = write(tmp_path / "other.sgy", SAMPLES, WORDS | {"sy": 3000, "gy": 3000})
-    found = read(write(path, SAMPLES, WORDS), other, gather=gather)
+def test_two_lines_read_as_one(tmp_path, path):
+    other = write(tmp_path / "other.sgy", SAMPLES[::-1], WORDS | {"sy": 3000, "gy": 3000})
+    found = read(write(path, SAMPLES, WORDS), other, gather="cdp")
     assert "lie far apart" in found.warnings and "3,000" in found.warnings
+    assert not read(path, other, gather="shot").warnings

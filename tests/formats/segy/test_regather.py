@@ -5,8 +5,9 @@ import pytest
 import segyio
 
 from tests.formats.segy.files import export, line, patch, read, rows, without, write
+from tests.support import through, whole
 from unecho.core.errors import InputError
-from unecho.formats.segy import Binning, trace_keys
+from unecho.methods.sort import Sort
 
 GRID = ("inline", "crossline")
 
@@ -84,12 +85,6 @@ def test_the_receivers_in_a_well_are_not_taken_for_one(path):
         read(path, gather="receiver")
 
 
-def keys_by_trace(found, keys):
-    """Traces are known by their first samples."""
-    order = np.argsort(found.traces[:, 0])
-    return {name: found.per_trace(values)[order].tolist() for name, values in keys.items()}
-
-
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize(
     ("survey", "before", "after", "options"),
@@ -107,25 +102,20 @@ def keys_by_trace(found, keys):
 def test_a_sort_gives_the_keys_that_the_reader_would(path, order, survey, before, after, options):
     write(path, *survey, order=order)
     wanted = read(path, gather=after, check_keys=False, **options)
-    shape = wanted.block.offset.shape
-    expected = {name: np.broadcast_to(v[:, None], shape) for name, v in wanted.block.keys.items()}
-    cases = [(options, None)]
-    if "binning" in options:
-        cases.append(({}, Binning(**options["binning"])))
+    cases = [(options, None)] + [({}, options.get("binning"))] * ("binning" in options)
     for stated, binning in cases:
         found = read(path, gather=before, **stated)
-        rule = trace_keys(found.survey, after, [found.block], binning)
-        keys = rule(found.block)
-        for name, values in keys.items():
-            distinct = np.unique(found.per_trace(values))
-            places = np.searchsorted(distinct, values).clip(max=len(distinct) - 1)
-            keys[name] = rule.labels(name, distinct)[places]
-        assert keys_by_trace(found, keys) == keys_by_trace(wanted, expected)
-        assert bool(rule.rewritten) == ("keys" in options or "binning" in options)
+        stream = through(found.stream, Sort(gather=after, binning=binning))
+        np.testing.assert_equal(dict(stream.survey.grid), dict(wanted.survey.grid))
+        np.testing.assert_array_equal(stream.survey.counts, wanted.survey.counts)
+        sums = [np.sort(b.amplitude[..., 0], axis=1) for b in (whole(stream), wanted.block)]
+        np.testing.assert_array_equal(*sums)
+        rewritten = stream.survey.rewritten & set(stream.survey.grid)
+        assert bool(rewritten) == ("keys" in options or "binning" in options)
 
 
 def test_a_sort_by_numbers_that_are_absent_names_the_cure(path):
     samples, words = line()
     found = read(write(path, samples, without(rows(words, slice(None)), "cdp")), gather="shot")
     with pytest.raises(InputError, match=r"no CDP numbers.*binning"):
-        trace_keys(found.survey, "cdp", [found.block])
+        through(found.stream, Sort(gather="cdp"))

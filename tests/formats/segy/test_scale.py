@@ -11,7 +11,7 @@ from tests.formats.segy.files import gathered, line, patch, read, write
 from tests.support import whole
 from unecho.core.errors import InputError
 from unecho.core.tiling import Tiling
-from unecho.formats.segy import SegyOptions, open_segy, scan
+from unecho.formats.segy import SegyOptions, open_segy, pieces
 from unecho.formats.segy import trace_bytes as records
 
 
@@ -23,7 +23,7 @@ def test_pieces_and_blocks_add_up_to_the_whole(tmp_path, monkeypatch):
     samples, words = patch()
     path = write(tmp_path / "a.sgy", samples, words | {"code": np.where(samples[:, 0] > 1, 6, 1)})
     expected = read(path).block
-    monkeypatch.setattr(scan, "_PIECE_TRACES", 7)
+    monkeypatch.setattr(pieces, "_PIECE_TRACES", 7)
     monkeypatch.setattr(records, "_BUFFER_BYTES", 1000)
     sent = []
 
@@ -45,31 +45,29 @@ def test_pieces_and_blocks_add_up_to_the_whole(tmp_path, monkeypatch):
     np.testing.assert_array_equal(part.amplitude, expected.amplitude[[7, 8, 12, 13]])
 
 
-def test_the_driver_needs_under_50_bytes_a_trace(tmp_path, monkeypatch):
-    samples, words = line(1000, 100, 1)
-    path = write(tmp_path / "a.sgy", samples, words)
-    monkeypatch.setattr(scan, "_PIECE_TRACES", 5000)
+def test_the_driver_holds_nothing_for_each_trace(tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "_PIECE_TRACES", 5000)
 
     def elsewhere(function, items):
-        results = pickle.dumps([function(item) for item in items])
+        results = [pickle.dumps(function(item)) for item in items]
         tracemalloc.start()
-        return pickle.loads(results)
+        return map(pickle.loads, results)
 
-    try:
-        opened(path, tmp_path / "index", elsewhere)
-        assert 8 < tracemalloc.get_traced_memory()[1] / len(samples) < 50
-    finally:
-        tracemalloc.stop()
+    peaks = []
+    for channels in 200, 800:
+        path = write(tmp_path / f"{channels}.sgy", *line(100, channels, 1))
+        try:
+            options = SegyOptions(gather="shot", check_files=False)
+            open_segy([str(path)], options, str(tmp_path / "index"), elsewhere)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert (peaks[1] - peaks[0]) / (100 * 600) < 4
 
 
-def test_an_index_is_reused_only_while_it_is_whole_and_names_the_files(tmp_path, monkeypatch):
+def test_a_file_that_shrinks_under_its_table_is_named(tmp_path):
     samples, words = line()
     path, index = write(tmp_path / "a.sgy", samples, words), tmp_path / "index"
-    opened(path, index)
-    written = (index / "order").stat().st_ino
-    opened(path, index)
-    assert (index / "order").stat().st_ino == written
-    (index / "order").write_bytes(b"")
     opened(path, index)
     stream = opened(path.rename(tmp_path / "b.sgy"), index)
     block = whole(stream)

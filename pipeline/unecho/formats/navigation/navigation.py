@@ -45,7 +45,7 @@ class Channels:
     def fingerprint(self, path: str, traces: Any) -> str:
         return str(self.channels)
 
-    def __call__(self, path: str, traces: Any) -> Supplied:
+    def __call__(self, path: str, traces: Any, whole: bool = True) -> Supplied:
         kept = is_seismic(traces["channel"], self.channels)
         return Supplied({}, kept, int(kept.sum()))
 

@@ -3,10 +3,10 @@
 from unecho.formats.segy.columns import decoded
 from unecho.formats.segy.headers import build_headers, header_word, with_header_word
 from unecho.formats.segy.history import in_force, recorded_steps, state_of
-from unecho.formats.segy.options import Binning, ExportOptions, Gather, SegyOptions
-from unecho.formats.segy.regather import TraceKeys, trace_keys
+from unecho.formats.segy.options import ExportOptions, Gather, SegyOptions
 from unecho.formats.segy.source import open_segy
 from unecho.formats.segy.write import SegySink
+from unecho.geometry.bins import Binning
 
 __all__ = [
     "Binning",
@@ -14,7 +14,6 @@ __all__ = [
     "Gather",
     "SegyOptions",
     "SegySink",
-    "TraceKeys",
     "build_headers",
     "decoded",
     "header_word",
@@ -22,6 +21,5 @@ __all__ = [
     "open_segy",
     "recorded_steps",
     "state_of",
-    "trace_keys",
     "with_header_word",
 ]

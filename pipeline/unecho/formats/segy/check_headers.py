@@ -9,7 +9,6 @@ from unecho.core.survey import TimeAxis
 from unecho.formats.segy.check_offsets import check_offsets
 from unecho.formats.segy.choose_geometry import is_one_record
 from unecho.formats.segy.findings import Finding
-from unecho.formats.segy.gather_grid import Grid
 from unecho.formats.segy.geometry import PROFILES, Geometry
 from unecho.formats.segy.guess_keys import HINT, as_floats, find_candidates, suggestions
 from unecho.formats.segy.headers import DEPTH_CODES, Headers
@@ -17,6 +16,7 @@ from unecho.formats.segy.options import MAX_SAMPLES, SegyOptions
 from unecho.formats.segy.summary import HeaderSummary
 from unecho.formats.segy.trace_bytes import Layout
 from unecho.formats.segy.trace_kinds import check_codes, describe_codes
+from unecho.geometry.gathers import Grid
 
 _SHORTEST_INTERVAL_US = 8
 """No seismic recorder samples this fast, and 1, 2, 4 and 8 are the usual intervals in ms."""
@@ -34,8 +34,12 @@ def check_headers(
     time: TimeAxis,
     *,
     stacked: bool,
+    lines_apart: bool,
 ) -> list[Finding]:
-    """Causes come before their effects: headers that are out of step also spoil the keys."""
+    """Causes come before their effects: headers that are out of step also spoil the keys.
+
+    `lines_apart` says that shots of different lines have their own labels.
+    """
     if "length" in summary.findings:
         return [summary.findings["length"]]
     faults = list(summary.findings.values())
@@ -46,6 +50,10 @@ def check_headers(
         cause = f"no trace has the code that is asked for: there are {held}"
         return [Finding(f"{name}: {cause}. Set input.component to one of those.", True)]
     if grid.traces == 0:
+        if not summary.counts["auxiliary"]:
+            return [
+                Finding(f"{name}: no trace is left. Check input.navigation and channels.", True)
+            ]
         cause = f"all {summary.counts['auxiliary']:,} traces are marked as auxiliary at bytes 29-30"
         return [Finding(f"{name}: {cause}. Set input.auxiliary=live to read them.", True)]
     sample = sample[wanted] if (wanted := geometry.is_wanted(sample)).any() else sample
@@ -56,7 +64,7 @@ def check_headers(
     if not stacked:
         seconds = time.end if time.name == "time" and not timing and time.end > 0 else None
         found += check_offsets(options, layouts, geometry, sample, summary, grid, seconds)
-        found += _far_apart(geometry, sample)
+        found += () if lines_apart else _far_apart(geometry, sample)
     if any(HINT in message for message, _ in found):
         better = suggestions(find_candidates(sample, geometry), geometry)
         settings = " and ".join(candidate.setting for candidate in better)
@@ -90,7 +98,7 @@ def _float_keys(
     options: SegyOptions, geometry: Geometry, sample: Headers
 ) -> Iterator[tuple[str, bool]]:
     """Keys that are floats, and would be labelled with numbers near a billion."""
-    if geometry.bins or geometry.receivers or geometry.numbered or not options.check_keys:
+    if geometry.computed or geometry.numbered or not options.check_keys:
         return
     sample = sample[geometry.is_live(sample)]
     for name in geometry.gather:
@@ -137,7 +145,7 @@ def _keys(
 ) -> Iterator[tuple[str, bool]]:
     source = " and ".join(f"{key} from {geometry.key_source(key)}" for key in geometry.gather)
     cure = f"Set input.gather, input.keys or input.binning; {HINT}"
-    if geometry.bins and geometry.gather not in PROFILES:
+    if geometry.computed == "midpoints":
         source, cure = "bins from the midpoints", "Check input.binning and the coordinates"
     fault = grid.fault or (
         _one_gather_fault(geometry, sample, grid) if options.check_keys else None
@@ -180,7 +188,7 @@ def _keys(
             f"shot. For CDP gathers, set input.keys.cdp or input.binning; {HINT}.",
             False,
         )
-    elif geometry.gather == ("receiver",) and geometry.receivers and not options.gather:
+    elif geometry.gather == ("receiver",) and geometry.computed and not options.gather:
         yield (
             f"there are no CDP numbers at {geometry.word('cdp')}, and the binary header says that "
             "the traces are sorted by receiver, so they are gathered that way. Set "
@@ -212,7 +220,7 @@ def _one_gather_fault(geometry: Geometry, sample: Headers, grid: Grid) -> str | 
 def _far_apart(geometry: Geometry, sample: Headers) -> Iterator[tuple[str, bool]]:
     """Traces that share their keys and not their place, as when two lines are read as one."""
     sample = sample[geometry.is_live(sample) & sample.any(axis=1)]
-    if not geometry.has_ends or geometry.angles or geometry.bins or not len(sample):
+    if not geometry.has_ends or geometry.angles or geometry.binned or not len(sample):
         return
     if geometry.gather == ("receiver",):
         return

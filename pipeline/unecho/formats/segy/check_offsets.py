@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from unecho.formats.segy.gather_grid import Grid
 from unecho.formats.segy.geometry import PROFILES, Geometry
 from unecho.formats.segy.guess_keys import HINT, as_floats
 from unecho.formats.segy.headers import Headers, is_usual_scalar, scaled
 from unecho.formats.segy.options import SegyOptions
 from unecho.formats.segy.summary import HeaderSummary
 from unecho.formats.segy.trace_bytes import Layout
+from unecho.geometry.gathers import Grid
 
 _FEET = 3.2808
 _LONGEST_OFFSET = 1e7
@@ -153,7 +153,7 @@ def _missing(
         )
     elif geometry.offsets == "header" and grid.fold > 1 and blank:
         yield f"all offsets in {blank[0]} are zero ({word}), unlike those in other files.", False
-    elif geometry.offsets == "coordinates" and options.offsets is None:
+    elif geometry.offsets == "coordinates" and options.offsets is None and not geometry.supplied:
         low, high = summary.ranges["offset"]
         yield (
             f"the offsets at {word} are zero, so they are computed from the coordinates: "

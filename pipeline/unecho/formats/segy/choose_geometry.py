@@ -6,17 +6,18 @@ import numpy as np
 
 from unecho.core.errors import InputError
 from unecho.core.survey import HEADER_BYTES
-from unecho.formats.segy.bins import Bins, Point, fit_bins, main_axis, shooting_direction
 from unecho.formats.segy.file_header import RECEIVER_SORT_CODE
 from unecho.formats.segy.findings import Finding
-from unecho.formats.segy.geometry import Geometry, disagree
+from unecho.formats.segy.geometry import Geometry, disagree, is_rounded
 from unecho.formats.segy.headers import ENDS, SHARED_BYTES, SU_GRID, Headers, is_usual_scalar
-from unecho.formats.segy.options import Binning, ChannelOffsets, SegyOptions
-from unecho.formats.segy.receivers import find_receivers
+from unecho.formats.segy.options import ChannelOffsets, SegyOptions
 from unecho.formats.segy.trace_bytes import Layout
+from unecho.geometry.bins import GRID, Plane, fit_plane, main_axis, shooting_direction
+from unecho.geometry.columns import position
 
-GRID = ("inline", "crossline")
 _ANGLES = {2: "arcseconds", 3: "degrees", 4: "degrees, minutes and seconds"}
+_WATER = 1500.0
+"""In m/s. Offsets in feet are finer, so this errs towards refining them."""
 _LARGEST_LINE_NUMBER = 1 << 23
 """As an integer, any float but 0 is larger. SU keeps floats where SEG-Y has line numbers."""
 
@@ -45,9 +46,17 @@ def stated_geometry(name: str, layout: Layout, options: SegyOptions) -> Geometry
 
 
 def possible_geometries(
-    name: str, plain: Geometry, sample: Headers, options: SegyOptions, sort_code: int
+    name: str,
+    plain: Geometry,
+    sample: Headers,
+    options: SegyOptions,
+    sort_code: int,
+    interval: float,
 ) -> tuple[list[Geometry], list[Finding]]:
-    """The ways to gather the traces, likeliest first. Only a full scan can tell them apart."""
+    """The ways to gather the traces, likeliest first. Only a full scan can tell them apart.
+
+    `interval` is the time between samples, in seconds.
+    """
     findings: list[Finding] = []
     mark = sample[0, 2 * HEADER_BYTES - 8 : 2 * HEADER_BYTES].tobytes()
     geometry = replace(plain, extension=mark in (b"SEG00001", "SEG00001".encode("cp037")))
@@ -59,19 +68,20 @@ def possible_geometries(
     with np.errstate(all="ignore"):
         geometry = _coordinates(name, geometry, sample, options, findings)
         geometry = _offsets(name, geometry, sample, options)
+        if options.offsets is None and options.offset_scalar is None:
+            geometry = _refined(geometry, sample, interval)
         geometry = _centres(geometry, sample)
-        if options.binning:
-            geometry = replace(geometry, bins=_bins(name, geometry, sample, options.binning))
+        geometry = replace(geometry, binned=bool(options.binning))
         gathers = _likely_gathers(geometry, sample, options)
         by_receiver = sort_code == RECEIVER_SORT_CODE and geometry.has_ends and not options.gather
         if (
             by_receiver
-            and not geometry.bins
+            and not geometry.binned
             and GRID not in gathers
             and not _used(geometry, sample, "cdp")
         ):
             gathers = [("receiver",)]
-        choices = [_with_gather(geometry, gather, sample) for gather in gathers]
+        choices = [_with_gather(geometry, gather, sample, options) for gather in gathers]
     return choices, findings
 
 
@@ -97,6 +107,8 @@ def _fits_offsets(geometry: Geometry, sample: Headers) -> bool:
 def _coordinates(
     name: str, geometry: Geometry, sample: Headers, options: SegyOptions, findings: list[Finding]
 ) -> Geometry:
+    if is_navigated(geometry.supplied):
+        return replace(geometry, has_ends=True)
     if not _used(geometry, sample, *ENDS, "cdp_x", "cdp_y"):
         return geometry
     scalar = geometry.stored(sample, "coordinate_scalar")
@@ -123,6 +135,11 @@ def _coordinates(
     return replace(geometry, angles=angles, has_ends=both or fits or stated)
 
 
+def is_navigated(supplied: tuple[str, ...] | None) -> bool:
+    """Whether a supplier gives the positions, so that those in the headers do not count."""
+    return set(ENDS) <= set(supplied or ())
+
+
 def _require_lengths(name: str, geometry: Geometry, purpose: str, *, found: bool) -> None:
     if not found:
         raise InputError(
@@ -139,6 +156,9 @@ def _require_lengths(name: str, geometry: Geometry, purpose: str, *, found: bool
 
 
 def _offsets(name: str, geometry: Geometry, sample: Headers, options: SegyOptions) -> Geometry:
+    if is_navigated(geometry.supplied):
+        given = "offset" in (geometry.supplied or ())
+        return replace(geometry, offsets="header" if given else "coordinates", offset_scalar=None)
     if isinstance(options.offsets, ChannelOffsets):
         channels = geometry.value(sample, "channel")
         if len(sample) > 1 and np.ptp(channels) == 0:
@@ -169,25 +189,35 @@ def _offsets(name: str, geometry: Geometry, sample: Headers, options: SegyOption
     return replace(geometry, offsets="coordinates", direction=_direction(geometry, sample))
 
 
-def _source(geometry: Geometry, sample: Headers) -> Point:
-    ends = geometry.ends(sample)
-    return ends["source_x"], ends["source_y"]
+def _refined(geometry: Geometry, sample: Headers, interval: float) -> Geometry:
+    """Take offsets from fine coordinates, where one unit moves an arrival by half a sample."""
+    stored = geometry.offsets == "header" and "offset" not in (geometry.supplied or ())
+    if not (stored and geometry.has_ends and not geometry.angles and interval * _WATER < 2):
+        return geometry
+    offset, distance = geometry.offset(sample), np.hypot(*geometry.separation(sample))
+    fine = np.median(geometry.scalar(sample, "source_x")) <= -10 and (offset % 1 == 0).all()
+    lost = is_rounded(offset, distance).mean() > 0.9 and np.ptp(np.abs(offset) - distance) > 0.3
+    return replace(geometry, refine_offsets=bool(fine and lost))
 
 
 def _direction(geometry: Geometry, sample: Headers) -> tuple[float, float] | None:
     """Only a split spread along a line needs signs. Other offsets are distances."""
-    vectors = np.array(geometry.separation(sample))
-    axis, across = main_axis(vectors)
-    along = axis @ vectors
+    dx, dy = geometry.separation(sample)
+    axis, across = main_axis(dx + 1j * dy)
+    along = ((dx + 1j * dy) / axis).real
     if across > 0.3 or (along >= 0).all() or (along <= 0).all():
         return None
-    return shooting_direction(axis, _source(geometry, sample), geometry.value(sample, "shot"))
+    source = position(geometry.ends(sample), "source")
+    axis = shooting_direction(axis, source, geometry.value(sample, "shot"))
+    # Rounded, so that another file seldom changes it.
+    return round(axis.real, 2), round(axis.imag, 2)
 
 
 def _centres(geometry: Geometry, sample: Headers) -> Geometry:
     """Bytes 181-188 count where they are near the midpoints: revision 0 left them unassigned."""
     stated = "cdp_x" in geometry.moved or "cdp_y" in geometry.moved
-    in_header = _used(geometry, sample, "cdp_x", "cdp_y") and not geometry.positions_from_spread
+    replaced = geometry.positions_from_spread or is_navigated(geometry.supplied)
+    in_header = _used(geometry, sample, "cdp_x", "cdp_y") and not replaced
     header = replace(geometry, centres="header")
     if geometry.has_ends:
         apart = np.hypot(*np.subtract(header.centre(sample), geometry.midpoint(sample)))
@@ -199,23 +229,6 @@ def _centres(geometry: Geometry, sample: Headers) -> Geometry:
     if _used(geometry, sample, *ENDS[:2]) and not geometry.offset(sample).any():
         return replace(geometry, centres="source")
     return geometry
-
-
-def _bins(name: str, geometry: Geometry, sample: Headers, binning: Binning) -> Bins:
-    _require_lengths(name, geometry, "input.binning", found=geometry.centres is not None)
-    shots = geometry.value(sample, "shot")
-    return fit_bins(binning, geometry.midpoint(sample), _source(geometry, sample), shots)
-
-
-def with_receivers(name: str, geometry: Geometry, run: Headers) -> Geometry:
-    """Tell the receivers by position, from a long run of consecutive headers."""
-    usable = geometry.is_live(run) & run.any(axis=1)
-    run = run[usable] if usable.any() else run
-    ends = np.nan_to_num([*geometry.ends(run).values()])
-    source, receiver = (ends[0], ends[1]), (ends[2], ends[3])
-    elevation = geometry.value(run, "receiver_elevation")
-    receivers = find_receivers(name, source, receiver, elevation, geometry.angles)
-    return replace(geometry, receivers=receivers)
 
 
 def is_one_record(geometry: Geometry, sample: Headers) -> bool:
@@ -239,8 +252,8 @@ def _likely_gathers(
         return [()]
     if options.gather:
         return [(options.gather,) if isinstance(options.gather, str) else options.gather]
-    if geometry.bins:
-        return [tuple(geometry.bins.steps)]
+    if options.binning:
+        return [options.binning.names]
     for gather in GRID, ("cdp",), ("receiver",):
         if any(key in geometry.moved for key in gather):
             return [gather]
@@ -276,28 +289,29 @@ def _likely_gathers(
     return line
 
 
-def _with_gather(geometry: Geometry, gather: tuple[str, ...], sample: Headers) -> Geometry:
+def _with_gather(
+    geometry: Geometry, gather: tuple[str, ...], sample: Headers, options: SegyOptions
+) -> Geometry:
     if not gather:
         return replace(geometry, numbered=True)
-    keyed = not replace(geometry, gather=gather).is_keyless(sample).any()
+    geometry = replace(geometry, gather=gather)
+    if options.binning and options.binning.names == gather:
+        geometry = replace(geometry, computed="midpoints")
+    elif gather == ("receiver",) and "receiver" not in geometry.moved:
+        geometry = replace(geometry, computed="receivers' positions")
     return replace(
         geometry,
-        gather=gather,
         direction=None if gather == GRID else geometry.direction,
-        drop_keyless=bool(keyed),
-        plane=_plane(geometry, sample) if geometry.centres and gather != ("cdp",) else None,
+        drop_keyless=not geometry.is_keyless(sample).any(),
     )
 
 
-def _plane(geometry: Geometry, sample: Headers) -> tuple[tuple[float, ...], ...] | None:
-    """The regular grid that fits the bins' positions, if one does. It places the empty bins."""
-    numbers = np.array([geometry.key(sample, name) for name in GRID], float).T
-    points = np.array(geometry.centre(sample)).T
-    if not (np.isfinite(numbers).all() and np.isfinite(points).all()):
+def header_plane(geometry: Geometry, sample: Headers) -> Plane | None:
+    """The regular grid of the headers' inlines and crosslines, which places the empty bins."""
+    if not geometry.centres or geometry.gather == ("cdp",) or geometry.binned:
         return None
-    middle, centre = numbers.mean(axis=0), points.mean(axis=0)
-    steps, _, rank, _ = np.linalg.lstsq(numbers - middle, points - centre, rcond=1e-9)
-    misfit = np.hypot(*((numbers - middle) @ steps + centre - points).T)
-    if rank < 2 or not np.median(misfit) < np.hypot(*steps.T).max():
-        return None
-    return tuple(map(tuple, np.vstack([centre - middle @ steps, steps]).T.tolist()))
+    live = geometry.is_live(sample) & geometry.is_wanted(sample) & sample.any(axis=1)
+    with np.errstate(all="ignore"):
+        inline, crossline, cdp = (geometry.value(sample[live], name) for name in (*GRID, "cdp"))
+        x, y = geometry.centre(sample[live])
+        return fit_plane(inline, crossline, x + 1j * y, cdp)

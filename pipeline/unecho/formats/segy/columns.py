@@ -1,5 +1,6 @@
 """The trace table's columns from trace header bytes."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,9 @@ from unecho.core.survey import Decoder, Region
 from unecho.core.tiling import tiling_to_read
 from unecho.formats.segy.headers import Dialect, Headers
 from unecho.geometry.acquisition import Acquisition, WorkedOut
+from unecho.geometry.bins import Bins
 from unecho.geometry.columns import CENTRE, COLUMNS, DEPTHS, ENDS, ORIGIN, Values
+from unecho.geometry.table import TracesOf, padded
 
 WORD_OF = {"record": "shot", "shot_point": "source_point", "source_water_depth": "water_depth"}
 """The header word of each column whose name differs from it."""
@@ -52,22 +55,33 @@ class HeaderColumns:
     """A `Decoder` of the columns that a block holds only in its header bytes."""
 
     dialect: Dialect
-    acquisition: Acquisition
+    single: tuple[str, ...]
+    """Those of `ORIGIN` that are 1 in every trace."""
+    line_factor: int
+    bins: Bins | None
 
     @classmethod
     def of(cls, file_headers: Mapping[str, Any]) -> "HeaderColumns":
-        return cls(Dialect.of(file_headers), Acquisition(**file_headers.get("acquisition", {})))
+        acquisition, bins = (
+            Acquisition(**file_headers.get("acquisition", {})),
+            file_headers.get("bins"),
+        )
+        single = tuple(name for name in ORIGIN if acquisition.count(name) == 1)
+        return cls(Dialect.of(file_headers), single, acquisition.line_factor, bins and Bins(**bins))
 
     def __call__(self, block: Block, name: str) -> Values:
-        factor = self.acquisition.line_factor
+        factor = self.line_factor
         if name in ORIGIN:
-            return np.full(block.offset.shape, 1 if self.acquisition.count(name) == 1 else np.nan)
+            return np.full(block.offset.shape, 1 if name in self.single else np.nan)
         if name == "shot":
             return block.column("record") + (factor and factor * block.column("line"))
         if name == "record" and "shot" in block.keys:
             return block.column("shot") - (factor and factor * block.column("line"))
         if name == "water_depth":
             return self._water_depth(block)
+        if self.bins and name in self.bins.steps:
+            numbers = self.bins.numbers(self.bins.midpoints(TracesOf(block)))
+            return padded(numbers[name], np.isfinite(block.offset))
         if name not in COLUMNS and name not in self.dialect.moved:
             raise KeyError(f"there is no column named {name!r}")
         return header_column(self.dialect, block.header, name)
@@ -84,6 +98,15 @@ class HeaderColumns:
         return np.where(below & above & np.isfinite(depth), depth, mean)
 
 
+def with_bins(decode: Decoder | None, bins: Bins) -> Decoder | None:
+    """A decoder that gives the numbers of new bins."""
+    if isinstance(decode, WorkedOut):
+        rebinned = copy.copy(decode)
+        rebinned.decode = with_bins(decode.decode, bins) or decode.decode
+        return rebinned
+    return replace(decode, bins=bins) if isinstance(decode, HeaderColumns) else decode
+
+
 def decoded(stream: Stream) -> Stream:
     """A source whose blocks give every column, from one whose blocks have only header bytes."""
     survey = stream.survey
@@ -91,7 +114,7 @@ def decoded(stream: Stream) -> Stream:
     if "acquisition" not in survey.file_headers and not survey.stacked:
         headers = _Decoding(stream.headers or stream.read, decode)
         tiling = tiling_to_read(survey, stream.chunk)
-        decode = WorkedOut(decode, headers, tiling, in_order="shot" in survey.grid)
+        decode = WorkedOut(decode, headers, tiling)
     return replace(
         stream,
         survey=replace(survey, decode=decode),

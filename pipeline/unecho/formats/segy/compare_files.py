@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,8 @@ from numpy.typing import NDArray
 from unecho.core.stream import Mapper
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import Geometry
-from unecho.formats.segy.scan import in_survey_order
-from unecho.formats.segy.trace_bytes import Layout, read_headers, read_samples
+from unecho.formats.segy.pieces import headers_of
+from unecho.formats.segy.trace_bytes import Layout, read_samples
 
 _MOST_JOINS = 64
 """Of a survey in thousands of files, this many joins are compared, spread evenly."""
@@ -82,7 +83,9 @@ def check_joins(layouts: Sequence[Layout], geometry: Geometry, mapper: Mapper) -
     count = min(_MOST_JOINS, len(layouts) - 1)
     later = np.unique(np.linspace(1, len(layouts) - 1, count).astype(int))
     joins = [(layouts[n - 1], layouts[n]) for n in later]
-    found = (mapper if len(joins) > 4 else map)(partial(_check_join, geometry), joins)
+    found = (mapper if len(joins) > 4 else map)(
+        partial(_check_join, replace(geometry, supplied=None)), joins
+    )
     return [finding for finding in found if finding]
 
 
@@ -119,7 +122,7 @@ def _neighbours(geometry: Geometry, early: Layout, late: Layout) -> list[tuple[i
     sides = []
     for layout, first in (early, max(0, early.traces - _TRACES_AT_JOIN)), (late, 0):
         traces = np.arange(first, min(first + _TRACES_AT_JOIN, layout.traces))
-        headers = in_survey_order(read_headers(layout, traces), layout, geometry)
+        headers = headers_of(layout, geometry, traces)
         live = geometry.is_live(headers) & geometry.is_wanted(headers)
         keys = [geometry.key(headers, name) for name in geometry.gather]
         offset = geometry.offset(headers)

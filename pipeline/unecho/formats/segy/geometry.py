@@ -6,17 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from unecho.formats.segy.bins import Bins, Point, Values
-from unecho.formats.segy.headers import (
-    AUXILIARY_CODES,
-    DEAD_CODES,
-    ENDS,
-    Dialect,
-    Headers,
-    scaled,
-)
+from unecho.formats.segy.columns import header_column, midpoint_depth
+from unecho.formats.segy.headers import AUXILIARY_CODES, DEAD_CODES, Dialect, Headers, scaled
 from unecho.formats.segy.options import ChannelOffsets
-from unecho.formats.segy.receivers import Receivers
+from unecho.geometry.columns import DEPTHS, ENDS, Values
+
+Point = tuple[Values, Values]
 
 PROFILES = (("shot",), ("receiver",))
 """The gathers whose traces each have a midpoint of their own."""
@@ -31,21 +26,27 @@ class Geometry(Dialect):
     """The headers have no keys, so each trace is a CDP, numbered in file order."""
     offsets: Literal["header", "coordinates", "spread", "none"] = "header"
     offset_scalar: float | None = None
+    refine_offsets: bool = False
+    """Whether the coordinates give back the fractions that the header's offsets have lost."""
     direction: tuple[float, float] | None = None
     """Of positive offsets, where they come from coordinates. Without it they have no sign."""
     spread: ChannelOffsets | None = None
     first_shot: int = 0
-    bins: Bins | None = None
-    receivers: Receivers | None = None
-    """Set where the traces are gathered by receiver, and no header word numbers those."""
+    binned: bool = False
+    """Whether `input.binning` is set."""
+    computed: Literal["midpoints", "receivers' positions"] | None = None
+    """What the keys come from, if no word holds them. Until they do, traces go by their records."""
+    supplied: tuple[str, ...] | None = None
+    """With a supplier, the columns that follow each header's own bytes, as float64.
+
+    Two more come last, which are 0 for a trace that it marks dead, and for one that it drops.
+    """
     angles: str | None = None
     """The unit of coordinates that are not lengths."""
     has_ends: bool = False
     """Whether traces have both a source and a receiver position."""
     centres: Literal["header", "midpoint", "source"] | None = None
     """Where a trace's `cdp_x` and `cdp_y` come from."""
-    plane: tuple[tuple[float, ...], ...] | None = None
-    """x and y as multiples of (1, inline, crossline), where the bins lie on a regular grid."""
     delay_ms: float | None = None
     lag_times: bool = False
     """Whether a trace with no delay starts at minus its lag times."""
@@ -54,6 +55,29 @@ class Geometry(Dialect):
     """The identification codes of the traces to read, unless all are."""
     drop_keyless: bool = False
     """Whether to leave out dead traces whose keys are zero."""
+
+    def _given(self, headers: Headers, name: str) -> Values:
+        """A supplied column, or "live" or "kept"."""
+        names = (*(self.supplied or ()), "live", "kept")
+        start = headers.shape[-1] - 8 * (len(names) - names.index(name))
+        return np.ascontiguousarray(headers[..., start : start + 8]).view(np.float64)[..., 0]
+
+    def value(self, headers: Headers, name: str) -> NDArray[Any]:
+        """A word with its scalar applied, unless the supplier gives a position or a number."""
+        values, column = super().value(headers, name), "record" if name == "shot" else name
+        if self.supplied and column in self.supplied and column not in DEPTHS:
+            return np.where(np.isnan(given := self._given(headers, column)), values, given)
+        return values
+
+    def own_bytes(self, headers: Headers) -> Headers:
+        """Headers without their supplied columns."""
+        return headers if self.supplied is None else headers[..., : -8 * (len(self.supplied) + 2)]
+
+    def is_kept(self, headers: Headers) -> NDArray[np.bool_]:
+        """Whether the supplier leaves a trace in the survey."""
+        if self.supplied is None:
+            return np.ones(len(headers), bool)
+        return np.asarray(self._given(headers, "kept") != 0)
 
     @property
     def positions_from_spread(self) -> bool:
@@ -90,38 +114,48 @@ class Geometry(Dialect):
         if self.offsets == "none":
             return np.zeros(len(headers))
         if self.spread:
-            spread, channel = self.spread, self.value(headers, "channel")
-            offset = spread.first + spread.step * (channel - 1.0)
-            if spread.gap is not None and spread.gap_after is not None:
-                wider = np.sign(spread.step) * spread.gap - spread.step
-                offset += wider * (channel > spread.gap_after)
-            return offset
-        if self.offsets == "header":
-            return scaled(self.value(headers, "offset"), np.array(self.offset_scalar or 1))
+            return np.asarray(self.spread.offsets(self.value(headers, "channel")), float)
+        stored = scaled(self.value(headers, "offset"), np.array(self.offset_scalar or 1))
+        if self.offsets == "header" and not self.refine_offsets:
+            return stored
         dx, dy = self.separation(headers)
         # Rounded, so that a regular spread gives the same offsets wherever it lies.
         distance = np.asarray(np.hypot(dx, dy).round(6), float)
+        if self.offsets == "header":
+            return np.where(is_rounded(stored, distance), np.copysign(distance, stored), stored)
         if self.direction is None:
             return distance
         return np.where(dx * self.direction[0] + dy * self.direction[1] < 0, -distance, distance)
 
     def key(self, headers: Headers, name: str) -> NDArray[Any]:
-        if self.bins and name in self.bins.steps:
-            return self.bins.number(name, self.midpoint(headers))
-        if self.receivers and name == "receiver":
-            ends = self.ends(headers)
-            return self.receivers.number((ends["receiver_x"], ends["receiver_y"]))
-        return self.value(headers, name)
+        return self.value(headers, "shot" if self.computed else name)
 
     def key_source(self, name: str) -> str:
         """Where a key comes from, in the words of a message."""
         if self.numbered:
             return "file order"
-        if self.bins and name in self.bins.steps:
-            return "the midpoints"
-        if self.receivers and name == "receiver":
-            return "the receivers' positions"
-        return str(self.word(name))
+        return f"the {self.computed}" if self.computed else str(self.word(name))
+
+    def columns(self, headers: Headers) -> dict[str, NDArray[Any]]:
+        """The trace table's columns, as far as these traces' own headers and supplier tell."""
+        names = "record", "shot_point", "channel", "time_of_day", "day_of_year", *DEPTHS
+        columns = {name: header_column(self, headers, name) for name in names}
+        for name in set(self.supplied or ()) - {"offset", *ENDS}:
+            given = self._given(headers, name)
+            columns[name] = np.where(np.isnan(given), columns.get(name, np.nan), given)
+        if "water_depth" in (self.supplied or ()):  # Navigation has it under the source.
+            columns["source_water_depth"] = columns["water_depth"]
+        elif "water_depth" not in self.moved:
+            ends = columns["source_water_depth"], columns["receiver_water_depth"]
+            columns["water_depth"] = midpoint_depth(*ends)
+        columns |= self.ends(headers)
+        if self.centres:
+            columns["cdp_x"], columns["cdp_y"] = self.centre(headers)
+        for name in {"cdp", "inline", "crossline", *self.moved.keys() & {"receiver"}}:
+            columns[name] = self.value(headers, name)
+        columns |= {"offset": self.offset(headers), "live": self.is_live(headers)}
+        columns |= {"delay_us": self.delay_us(headers), "fold": self.stored(headers, "fold")}
+        return dict(sorted(columns.items()))
 
     def delay_us(self, headers: Headers) -> Values:
         if self.delay_ms is not None:
@@ -155,7 +189,13 @@ class Geometry(Dialect):
 
     def is_live(self, headers: Headers) -> NDArray[np.bool_]:
         dead = DEAD_CODES if self.auxiliary == "live" else DEAD_CODES + AUXILIARY_CODES
-        return ~np.isin(self.stored(headers, "trace_code"), dead)
+        live = ~np.isin(self.stored(headers, "trace_code"), dead)
+        return live if self.supplied is None else live & (self._given(headers, "live") != 0)
+
+
+def is_rounded(offset: Values, distance: Values) -> NDArray[np.bool_]:
+    """Where an offset is a source-receiver distance, in tenths or finer, as a whole number."""
+    return np.abs(np.abs(offset) - distance) < 1.15
 
 
 def disagree(offset: Values, distance: Values) -> NDArray[np.bool_]:

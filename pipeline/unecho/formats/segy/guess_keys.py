@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unecho.formats.segy.bins import Values
 from unecho.formats.segy.geometry import PROFILES, Geometry, disagree
 from unecho.formats.segy.headers import (
     DEPTHS,
@@ -21,6 +20,7 @@ from unecho.formats.segy.headers import (
     long_words,
 )
 from unecho.formats.segy.samples import ByteOrder, width
+from unecho.geometry.columns import Values
 
 HINT = "`unecho info` shows which header words look like the keys"
 
@@ -127,7 +127,7 @@ def as_floats(sample: Headers, word: Word, order: ByteOrder) -> dict[str, Values
 
 def _varying_words(sample: Headers, geometry: Geometry) -> list[Candidate]:
     """Divide the header into the words that describe its bytes in the fewest bits."""
-    size = min(sample.shape[1], _MOST_BYTES)
+    size = min(geometry.own_bytes(sample).shape[1], _MOST_BYTES)
     usual = {*map(Word, long_words(geometry.su)), *STANDARD.values()}
     varies = (sample != sample[0]).any(axis=0)
     best: dict[int, tuple[float, list[Candidate]]] = {0: (0.0, [])}

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from unecho.core.options import Options
 from unecho.formats.segy.headers import COMPONENTS, STANDARD, Word, our_name, standard_word
 from unecho.formats.segy.samples import FORMAT_CODES, ByteOrder, SampleFormat
+from unecho.geometry.bins import GRID, Binning
 
 MAX_SAMPLES = 10_000_000
 MAX_EXTRA_HEADERS = 255
@@ -165,36 +166,6 @@ class ChannelOffsets(Options):
         return offset
 
 
-class Binning(Options):
-    """CDP numbers, or inline and crossline numbers, from source-receiver midpoints."""
-
-    size: float | tuple[float, float]
-    """CDP spacing in 2-D. In 3-D, `[crossline spacing, inline spacing]`.
-
-    Inline numbers grow to the left of `azimuth`; with a negative inline spacing, to the right.
-    """
-    azimuth: float | None = None
-    """Direction in which CDP or crossline numbers grow, in degrees clockwise from the y axis.
-
-    In 2-D the default is the line that fits the midpoints, in the direction of shooting.
-    """
-    origin: tuple[float, float] | None = None
-    """`[x, y]` of the centre of bin `first`. Default: fitted, so that numbers start at `first`."""
-    first: int | tuple[int, int] = 1
-    """Number of the bin at `origin`; in 3-D, `[inline, crossline]`."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        sizes = self.size if isinstance(self.size, tuple) else (self.size,)
-        if sizes[0] <= 0 or sizes[-1] == 0:
-            raise ValueError("size must be more than 0")
-        if len(sizes) == 2 and self.azimuth is None:
-            raise ValueError("a 3-D grid needs azimuth, the direction of growing crossline numbers")
-        if len(sizes) == 1 and isinstance(self.first, tuple):
-            raise ValueError("first has two numbers, so size needs two as well")
-        return self
-
-
 class SegyOptions(Options):
     """How to read SEG-Y and SU. What is left out is detected."""
 
@@ -291,7 +262,7 @@ class SegyOptions(Options):
     @model_validator(mode="after")
     def _check_binning(self) -> Self:
         binned = self.binning if self.gather not in (None, "shot", "receiver") else None
-        if binned and isinstance(binned.size, tuple) != isinstance(self.gather, tuple):
+        if binned and (binned.names == GRID) != isinstance(self.gather, tuple):
             raise ValueError(
                 "binning.size is one number for gather: cdp, and two for [inline, crossline]"
             )

@@ -1,6 +1,5 @@
-"""Blocks of gathers from SEG-Y and SU files, by way of the sort index."""
+"""Blocks of gathers from SEG-Y and SU files, by way of the trace table."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,113 +7,75 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
-from unecho.core.survey import HEADER_BYTES, Region, region_keys
-from unecho.formats.segy.headers import ENDS, Headers
-from unecho.formats.segy.index import Manifest, read_manifest, read_slices
-from unecho.formats.segy.scan import in_survey_order
+from unecho.core.positions import positions_in
+from unecho.core.survey import HEADER_BYTES, Region
+from unecho.formats.segy.headers import Headers
+from unecho.formats.segy.index import Manifest
+from unecho.formats.segy.pieces import in_survey_order
 from unecho.formats.segy.trace_bytes import read_records
+from unecho.formats.trace_table import stored_value
+from unecho.geometry.columns import Columns
+from unecho.geometry.gathers import gather_extras
 
 _SINC_HALF_WIDTH = 8
-
-
-@functools.lru_cache(maxsize=4)
-def _manifest(folder: str, version: str) -> Manifest:
-    return read_manifest(folder)
 
 
 @dataclass(frozen=True)
 class SegyReader:
     """Reads any rectangle of gathers."""
 
-    folder: str
-    version: str
-    """Tells this index from an earlier one in the same folder, which a worker may remember."""
+    manifest_path: str
     samples: bool = True
     """Without them, `amplitude` has a last axis of length 0."""
 
+    @property
+    def manifest(self) -> Manifest:
+        manifest: Manifest = stored_value(self.manifest_path)
+        return manifest
+
     def __call__(self, region: Region) -> Block:
-        manifest = _manifest(self.folder, self.version)
-        geometry, fold = manifest.geometry, manifest.fold
-        keys, counts, numbers = self._look_up(manifest, region)
-        present = np.arange(fold) < counts[:, None]
-        length = manifest.time.count * self.samples
-        amplitude = np.zeros((len(counts), fold, length), np.float32)
-        traces = amplitude.reshape(len(counts) * fold, length)
-        rows = np.flatnonzero(present)
-        headers = _read_traces(manifest, numbers, traces, rows)
+        manifest = self.manifest
+        grid, positions = manifest.grid, positions_in(region, manifest.grid.shape)
+        names = "trace", "offset", "live", "delay_us", *manifest.extra
+        held, traces = manifest.table.look_up(grid, positions, names)
+        present, places = grid.arrange(positions, held, traces["offset"])
 
-        with np.errstate(all="ignore"):
-            live, offset = geometry.is_live(headers), geometry.offset(headers)
-            if self.samples and manifest.file_headers["delays"] != "equal":
-                _align(manifest, traces, rows[live], geometry.delay_us(headers)[live])
-            order = np.lexsort((offset, rows // fold))
-            headers, live, offset = headers[order], live[order], offset[order]
-            extra = _extras(manifest, headers, present, live, keys)
-        source = _padded(rows[order] % fold, present, 0)
-        for gather in np.flatnonzero((present & (source != np.arange(fold))).any(axis=1)):
-            count = counts[gather]
-            amplitude[gather, :count] = amplitude[gather, source[gather, :count]]
-        return Block(
-            amplitude,
-            _padded(offset, present, np.nan),
-            _padded(live, present, False),
-            _padded(headers[:, :HEADER_BYTES], present, 0),
-            keys,
-            manifest.time,
-            extra,
-        )
+        def laid_out(values: NDArray[Any], fill: float = np.nan) -> NDArray[Any]:
+            array = np.full((present.size, *values.shape[1:]), fill, values.dtype)
+            array[places] = values
+            return array.reshape(*present.shape, *values.shape[1:])
 
-    def _look_up(
-        self, manifest: Manifest, region: Region
-    ) -> tuple[dict[str, NDArray[np.int64]], NDArray[np.int64], NDArray[np.int64]]:
-        """Each gather's labels and trace count, and the numbers of all their traces."""
-        shape = manifest.shape
-        spans = [part.indices(n)[:2] for part, n in zip(region, shape.values(), strict=True)]
-        labels = {
-            name: read_slices(self.folder, name, [span])[0]
-            for name, span in zip(shape, spans, strict=True)
-        }
-        runs = spans
-        if len(spans) == 2:
-            (first, stop), (left, right), width = *spans, shape["crossline"]
-            runs = [(line * width + left, line * width + right) for line in range(first, stop)]
-            if right - left == width or not runs:
-                runs = [(first * width, stop * width)]
-        starts = read_slices(self.folder, "starts", [(first, stop + 1) for first, stop in runs])
-        slices = [(part[0], part[-1]) for part in starts]
-        return (
-            region_keys(labels, (slice(None),) * len(labels)),
-            np.concatenate([np.diff(part) for part in starts]),
-            np.concatenate(read_slices(self.folder, "order", slices, manifest.order_type)),
-        )
-
-
-def _padded(values: NDArray[Any], present: NDArray[np.bool_], fill: float) -> NDArray[Any]:
-    padded = np.full(present.shape + values.shape[1:], fill, values.dtype)
-    padded[present] = values
-    return padded
+        amplitude = np.zeros((*present.shape, manifest.time.count * self.samples), np.float32)
+        rows = amplitude.reshape(present.size, amplitude.shape[-1])
+        header = laid_out(_read_traces(manifest, traces, rows, places)[:, :HEADER_BYTES], 0)
+        if self.samples and manifest.file_headers["delays"] != "equal":
+            _align(manifest, rows, places[traces["live"]], traces["delay_us"][traces["live"]])
+        live, labels = laid_out(traces["live"], False), grid.labels_at(positions)
+        by_trace = {name: laid_out(traces[name]) for name in manifest.extra if name != "fold"}
+        extra = gather_extras(by_trace, manifest.extra, labels, present, live, manifest.places)
+        if "fold" in manifest.extra:
+            fold = np.maximum(traces["fold"], 1) * traces["live"]
+            extra["fold"] = laid_out(fold, 0)[:, 0].astype(np.int32)
+        offset = laid_out(traces["offset"])
+        return Block(amplitude, offset, live, header, labels, manifest.time, extra)
 
 
 def _read_traces(
-    manifest: Manifest,
-    numbers: NDArray[np.int64],
-    traces: NDArray[np.float32],
-    rows: NDArray[np.int64],
+    manifest: Manifest, traces: Columns, samples: NDArray[np.float32], rows: NDArray[np.intp]
 ) -> Headers:
-    """Read in file order, decode each trace into its row of `traces`, and return the headers."""
-    layouts = manifest.layouts
-    headers = np.empty((len(numbers), layouts[0].header_bytes), np.uint8)
-    by_place = np.argsort(numbers)
-    firsts = np.cumsum([0, *(layout.traces for layout in layouts)])
-    edges = np.searchsorted(numbers[by_place], firsts)
-    for file in np.flatnonzero(np.diff(edges)):
-        layout, wanted = layouts[file], by_place[edges[file] : edges[file + 1]]
-        size, targets = layout.header_bytes, rows[wanted]
+    """Read in file order, decode each trace into its row of `samples`, and return the headers."""
+    files, numbers = traces["file"], traces["trace"].astype(np.int64)
+    headers = np.empty((len(numbers), manifest.layouts[0].header_bytes), np.uint8)
+    by_place = np.lexsort((numbers, files))
+    for wanted in np.split(by_place, np.flatnonzero(np.diff(files[by_place])) + 1):
+        if not len(wanted):
+            continue
+        layout, targets = manifest.layouts[files[wanted[0]]], rows[wanted]
         with np.errstate(over="ignore", invalid="ignore"):
-            for part, records in read_records(layout, numbers[wanted] - firsts[file]):
-                headers[wanted[part]] = records[:, :size]
-                if traces.shape[1]:
-                    traces[targets[part], : layout.samples] = layout.decode(records)
+            for part, records in read_records(layout, numbers[wanted]):
+                headers[wanted[part]] = records[:, : layout.header_bytes]
+                if samples.shape[1]:
+                    samples[targets[part], : layout.samples] = layout.decode(records)
         if layout.byte_order != manifest.geometry.byte_order:
             headers[wanted] = in_survey_order(headers[wanted], layout, manifest.geometry)
     return headers
@@ -141,52 +102,3 @@ def _align(
             samples = np.where(muted, 0, moved)
         traces[row] = 0
         traces[row, whole : whole + layout.samples] = samples
-
-
-def _extras(
-    manifest: Manifest,
-    headers: Headers,
-    present: NDArray[np.bool_],
-    live: NDArray[np.bool_],
-    keys: dict[str, NDArray[np.int64]],
-) -> dict[str, NDArray[Any]]:
-    geometry, wanted = manifest.geometry, manifest.extra
-    values: dict[str, NDArray[Any]] = {}
-    if ENDS[0] in wanted:
-        values |= geometry.ends(headers)
-    if "cdp_x" in wanted:
-        values["cdp_x"], values["cdp_y"] = geometry.centre(headers)
-    if "cdp" in wanted:
-        values["cdp"] = geometry.key(headers, "cdp").astype(float)
-    if "water_depth" in wanted:
-        depth = geometry.value(headers, "water_depth")
-        other = geometry.value(headers, "receiver_water_depth") * (
-            "water_depth" not in geometry.moved
-        )
-        depth = np.where(other != 0, (depth + other) / 2, depth)
-        values["water_depth"] = np.where(values.get("water_depth", depth) != 0, depth, np.nan)
-
-    extra = {name: _padded(array, present, np.nan) for name, array in values.items()}
-    counted = _padded(live, present, False)
-    counted = np.where(counted.any(axis=1, keepdims=True), counted, present)
-    for name in extra:
-        if not wanted[name].dims:
-            extra[name] = _mean(extra[name], counted)
-    # A 2-D line may be crooked, so its CDPs stay at their mean midpoints.
-    if geometry.bins and len(geometry.gather) == 2:
-        extra["cdp_x"], extra["cdp_y"] = geometry.bins.centre(keys)
-    elif geometry.plane and len(geometry.gather) == 2:
-        for name, (origin, down, along) in zip(("cdp_x", "cdp_y"), geometry.plane, strict=True):
-            fitted = origin + down * keys["inline"] + along * keys["crossline"]
-            extra[name] = np.where(present[:, 0], extra[name], fitted)
-    if "fold" in wanted:
-        fold = np.maximum(geometry.stored(headers, "fold"), 1) * live
-        extra["fold"] = _padded(fold, present, 0)[:, 0].astype(np.int32)
-    return extra
-
-
-def _mean(values: NDArray[np.float64], counted: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """The mean of each row, exactly its value where all are equal, and NaN where none count."""
-    counted = counted & np.isfinite(values)
-    first = values[np.arange(len(values)), counted.argmax(axis=1)]
-    return first + np.where(counted, values - first[:, None], 0).sum(axis=1) / counted.sum(axis=1)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import Geometry
-from unecho.formats.segy.headers import ENDS, Headers
 from unecho.formats.segy.trace_bytes import Layout, read_samples
+from unecho.geometry.columns import ENDS, Columns, hashed
 
 CHOSEN = np.dtype(
     [("hash", "u8"), ("number", "i8"), ("shot", "f8"), ("channel", "f8"), ("ends", "f8", 4)]
@@ -35,31 +35,30 @@ def share_to_choose(layouts: Sequence[Layout]) -> float:
     return min(1.0, max(_MOST_CHOSEN, _LEAST_A_FILE * len(layouts)) / max(1, traces))
 
 
+def within_share(hashes: NDArray[np.uint64], share: float) -> NDArray[np.bool_]:
+    return np.asarray(hashes % np.uint64(1 << 32) < share * (1 << 32))
+
+
 def choose_traces(
-    geometry: Geometry,
-    headers: Headers,
-    keys: NDArray[Any],
-    numbers: NDArray[np.int64],
-    used: NDArray[np.bool_],
-    share: float,
+    columns: Columns, keys: NDArray[Any], used: NDArray[np.bool_], share: float
 ) -> NDArray[np.void]:
-    """A share of the `used` traces. `keys` is (gather dimension, trace)."""
-    hashes = np.zeros(len(headers), np.uint64)
-    for values in *keys, np.rint(np.nan_to_num(geometry.offset(headers))):
-        hashes = (hashes ^ values.astype(np.int64).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
-    wanted = used & (hashes % np.uint64(1 << 32) < share * (1 << 32))
-    headers, chosen = headers[wanted], np.zeros(np.count_nonzero(wanted), CHOSEN)
-    chosen["hash"], chosen["number"] = hashes[wanted], numbers[wanted]
-    chosen["shot"], chosen["channel"] = (geometry.value(headers, n) for n in ("shot", "channel"))
-    chosen["ends"] = np.nan_to_num([geometry.value(headers, name) for name in ENDS]).T
+    """A share of the `used` traces, numbered in their file. `keys` is (gather dimension, trace)."""
+    hashes = hashed(*keys, np.rint(columns["offset"]))
+    wanted = used & within_share(hashes, share)
+    chosen = np.zeros(np.count_nonzero(wanted), CHOSEN)
+    chosen["hash"], chosen["number"] = hashes[wanted], columns["trace"][wanted]
+    chosen["shot"], chosen["channel"] = columns["record"][wanted], columns["channel"][wanted]
+    chosen["ends"] = np.nan_to_num([columns[name][wanted] for name in ENDS]).T
     return chosen
 
 
 def check_repeats(
-    layouts: Sequence[Layout], geometry: Geometry, chosen: NDArray[np.void]
+    layouts: Sequence[Layout], geometry: Geometry, chosen: NDArray[np.void], *, lines_apart: bool
 ) -> Iterator[Finding]:
-    """A finding for each pair of files, or each file, in which traces repeat."""
+    """A finding for each pair of files, or each file, in which traces repeat.
+
+    With `lines_apart`, each line's shots have their own labels, and only copies are reported.
+    """
     firsts = np.cumsum([0, *(layout.traces for layout in layouts)])
     chosen = chosen[np.lexsort([chosen[name] for name in ("number", "channel", "shot", "hash")])]
     files = np.searchsorted(firsts, chosen["number"], "right") - 1
@@ -82,7 +81,9 @@ def check_repeats(
     shares = counts / np.maximum(1, in_file[found].min(axis=0, initial=len(chosen)))
     for pair in np.argsort(-shares, kind="stable")[:_MOST_PAIRS]:
         mine = twins[which.ravel() == pair]
-        finding = _describe(layouts, firsts, geometry, chosen[mine], chosen[mine + 1], shares[pair])
+        finding = _describe(
+            layouts, firsts, geometry, chosen[mine], chosen[mine + 1], shares[pair], lines_apart
+        )
         if finding:
             yield finding
 
@@ -94,6 +95,7 @@ def _describe(
     one: NDArray[np.void],
     other: NDArray[np.void],
     share: float,
+    lines_apart: bool,
 ) -> Finding | None:
     def place(number: int) -> tuple[Layout, int]:
         file = int(np.searchsorted(firsts, number, "right")) - 1
@@ -112,7 +114,7 @@ def _describe(
     if abs(alike) > 0.9999:
         cause = "Their samples are the same" + " but for their sign" * int(alike < 0)
         cause += ", as in a copy"
-    elif overlap:
+    elif overlap or lines_apart:
         return None
     elif distance > _ANOTHER_LINE and not geometry.angles and len(geometry.gather) == 1:
         cause = f"They lie {distance:,.0f} apart, as on another line"
@@ -120,10 +122,11 @@ def _describe(
         cause = "Their samples differ, as in another version, component or survey"
     keys = " and ".join([*geometry.gather, "offset"]).replace("cdp", "CDP")
     whose = "others in it" if early is late else f"traces in {os.path.basename(early.name)}"
+    fate = "read as another line" if lines_apart else "gathered together"
     return Finding(
         f"{late.name}: {min(1, share):.{0 if share > 0.01 else 3}%} of its traces repeat the "
         f"{keys} of {whose}, as trace {second + 1:,} repeats trace {first + 1:,}"
-        f"{'' if early is late else ' there'}. {cause}. They are gathered together: leave them "
+        f"{'' if early is late else ' there'}. {cause}. They are {fate}: leave them "
         "out of the input, or set input.check_files=false if that is meant."
     )
 

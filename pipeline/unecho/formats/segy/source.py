@@ -1,62 +1,90 @@
 """SEG-Y and SU files as a stream of gathers."""
 
-import math
-import uuid
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from unecho.core.stream import Mapper, Stream
+from unecho.core.stream import Mapper, Stream, TraceTable
 from unecho.core.survey import Survey
+from unecho.core.threads import in_threads
 from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.segy.columns import decoded
 from unecho.formats.segy.findings import refuse_fatal, report
-from unecho.formats.segy.index import Manifest, finished_index, read_slices, write_index
+from unecho.formats.segy.index import Manifest, keep_only
 from unecho.formats.segy.options import SegyOptions
+from unecho.formats.segy.pieces import file_stamp
 from unecho.formats.segy.read import SegyReader
+from unecho.formats.trace_table import digest, load, store, store_once
+from unecho.geometry.keys import log_choices
+from unecho.geometry.supplier import Supplier
+
+
+@dataclass(frozen=True, eq=False)
+class _Scanned:
+    name: str
+    """That of its own file."""
+    manifest: Manifest
+    counts: NDArray[np.int32]
+    identity: NDArray[np.uint64]
+    made: list[str]
+    """The parts that it took, which a later scan of the same files would take again."""
 
 
 def open_segy(
-    files: Sequence[str], options: SegyOptions, index_folder: str, mapper: Mapper = map
+    files: Sequence[str],
+    options: SegyOptions,
+    index_folder: str,
+    mapper: Mapper = map,
+    supplier: Supplier | None = None,
+    label: str | None = None,
 ) -> Stream:
     """One survey from files whose traces may be in any order.
 
-    The headers are scanned through `mapper`, and the sort index is stored in `index_folder`,
-    which workers must be able to read. An index that is already there is used as it is, so the
-    folder's name must change with the files' content and the options.
+    The headers are scanned through `mapper` into a trace table in `index_folder`, which workers
+    must be able to read. What is already there for an unchanged file is checked and used again.
+    With a `label`, which `has_table` then knows, all else is removed from the folder.
     """
-    manifest = finished_index(index_folder)
-    if manifest is None or [lay.path for lay in manifest.layouts if lay.part < 2] != list(files):
-        manifest = _build_index(files, options, index_folder, mapper)
+    stamps = list(in_threads(file_stamp, files))
+    chosen = options.model_dump(include=set(SegyOptions.model_fields))
+    name = digest(index_folder, list(files), stamps, chosen)
+    found, _ = load(path := f"{index_folder}/surveys/{name}") or (None, None)
+    sound = isinstance(found, _Scanned) and found.name == name
+    # What a supplier has to say may change while no file's own columns do.
+    if supplier or not (sound and found.manifest.table.is_sound(mapper)):
+        check = SurveyCheck.of(files, options, mapper, supplier)
+        refuse_fatal(check.findings)
+        check.scan(mapper, index_folder)
+        refuse_fatal(check.findings)
+        manifest = check.manifest()
+        assert check.grid is not None and check.grid.counts is not None
+        found = _Scanned(name, manifest, check.grid.counts, check.identity(manifest), check.made)
+        if not supplier:
+            store(path, found)
+    manifest, counts = found.manifest, found.counts
+    for_workers = store_once(f"{index_folder}/surveys", manifest)
+    if label:
+        keep_only(index_folder, label, [for_workers, *found.made, *[name] * (not supplier)])
     report(manifest.findings)
-    shape = tuple(manifest.shape.values())
-    starts = read_slices(index_folder, "starts", [(0, math.prod(shape) + 1)])[0]
+    log_choices(manifest.file_headers)
     survey = Survey(
         manifest.name,
-        {name: read_slices(index_folder, name, [(0, n)])[0] for name, n in manifest.shape.items()},
-        np.diff(starts).astype(np.int32).reshape(shape),
-        manifest.fold,
+        manifest.grid.labels,
+        counts,
+        manifest.grid.fold,
         manifest.time,
         manifest.offset_range,
         manifest.unit,
         manifest.stacked,
         extra=manifest.extra,
         file_headers=manifest.file_headers,
-        rewritten=frozenset(manifest.rewritten),
+        rewritten=manifest.rewritten,
     )
-    reader = SegyReader(index_folder, uuid.uuid4().hex)
-    return decoded(Stream(survey, reader, mapper, headers=replace(reader, samples=False)))
-
-
-def _build_index(
-    files: Sequence[str], options: SegyOptions, folder: str, mapper: Mapper
-) -> Manifest:
-    check = SurveyCheck.of(files, options, mapper)
-    refuse_fatal(check.findings)
-    check.scan(mapper)
-    refuse_fatal(check.findings)
-    manifest = check.manifest()
-    assert check.grid is not None
-    write_index(folder, manifest, check.grid, check.pieces)
-    return manifest
+    reader, table = (
+        SegyReader(f"{index_folder}/surveys/{for_workers}"),
+        TraceTable(counts, manifest.table.scan),
+    )
+    headers = replace(reader, samples=False)
+    stream = Stream(survey, reader, mapper, headers=headers, table=table, identity=found.identity)
+    return decoded(stream)

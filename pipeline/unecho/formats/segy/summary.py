@@ -12,6 +12,7 @@ from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import Geometry, disagree
 from unecho.formats.segy.headers import ENDS, SEQUENCE_NUMBERS, Headers
 from unecho.formats.segy.trace_bytes import Layout
+from unecho.geometry.columns import Columns, position
 
 FARTHEST_KEPT = 64
 """Of the largest offsets, this many are kept with their traces, so that wild ones can be named."""
@@ -73,12 +74,13 @@ def summarise(
     geometry: Geometry,
     layout: Layout,
     headers: Headers,
+    columns: Columns,
     keys: NDArray[np.int64],
     numbers: NDArray[np.int64],
 ) -> None:
     """Enter some traces of one file. `keys` is (gather dimension, trace)."""
-    live = geometry.is_live(headers)
-    offset, delay = geometry.offset(headers), geometry.delay_us(headers)[live]
+    live = columns["live"]
+    offset, delay = columns["offset"], columns["delay_us"][live]
     for name, values in ("offset", offset), ("delay", delay):
         if not (np.abs(values) < 1e12).all():
             summary.findings[name] = Finding(
@@ -88,7 +90,7 @@ def summarise(
             )
             return
     summary.counts["dead"] = int(np.count_nonzero(~live))
-    summary.counts["summed"] = int(np.count_nonzero(geometry.stored(headers, "fold") > 1))
+    summary.counts["summed"] = int(np.count_nonzero(columns["fold"] > 1))
     seismic = live & ~geometry.is_auxiliary(headers)
     summary.codes = count_values(geometry.stored(headers, "trace_code")[seismic])
     summary.cover("offset", offset)
@@ -100,16 +102,16 @@ def summarise(
     summary.cover("start_by_lags", geometry.start_by_lags(headers)[undelayed])
     units = geometry.stored(headers, "value_unit")[seismic]
     summary.cover("value_unit", units[(units > 0) & (units < 10)])
-    for name in *ENDS, *SEQUENCE_NUMBERS, "water_depth", "weight":
-        summary.cover(name, np.nan_to_num(geometry.value(headers, name)))
-    for name in geometry.bins.steps if geometry.bins else ("cdp",):
-        summary.cover(name, np.nan_to_num(geometry.key(headers, name)))
+    for name in *SEQUENCE_NUMBERS, "weight":
+        summary.cover(name, geometry.value(headers, name))
+    for name in {*ENDS, "cdp", "source_water_depth", *(geometry.supplied or ())} - {"offset"}:
+        summary.cover(name, np.nan_to_num(columns[name]))
 
     def place(at: int) -> str:
         return f"trace {numbers[at] + 1:,} of {os.path.basename(layout.name)}"
 
     def gather(at: int) -> str:
-        if geometry.bins or geometry.receivers:
+        if geometry.computed:
             return ""  # These are not numbered until the scan is over.
         names = ["CDP" if name == "cdp" else name for name in geometry.gather]
         return " (" + ", ".join(f"{n} {k}" for n, k in zip(names, keys[:, at], strict=True)) + ")"
@@ -121,7 +123,7 @@ def summarise(
         summary.counts["out_of_order"] = int(np.count_nonzero(np.diff(order) != 1))
         summary.ends = [(*keys[:, at].tolist(), float(offset[at])) for at in (0, -1)]
     if geometry.has_ends and not geometry.angles and geometry.offsets == "header":
-        distance = np.hypot(*geometry.separation(headers))
+        distance = np.abs(position(columns, "receiver") - position(columns, "source"))
         wrong = disagree(offset, distance) & live
         summary.counts["contradicted"] = int(np.count_nonzero(wrong))
         if wrong.any():

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
-from unecho.core.hashing import Hashes, mixed
+from unecho.core.hashing import Hashes, mixed, value_digest
 from unecho.core.options import is_url
 from unecho.core.positions import Positions, rectangles
 from unecho.core.readers import GatherReader
@@ -27,11 +27,10 @@ from unecho.core.threads import in_threads
 from unecho.core.tiling import BLOCK_BYTES, tiling_to_read
 from unecho.formats.sorting.block_files import HEAD, BlockFiles, OpenFile, Table, row_type
 from unecho.formats.sorting.file_map import Mask
-from unecho.formats.sorting.regathering import Keys, NewGrid, Regathering
+from unecho.formats.sorting.regathering import Regathering
+from unecho.geometry.gathers import NewGrid, count_keys, total_counts
 
 _LEAST, _GREATEST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
-_MERGE_ROWS = 1 << 18
-"""Tables are summed when this many rows have collected, or as many as the sum has."""
 _FILES_A_TASK = 64
 """So many files have their tables summed by one task, and up to so many by the driver itself."""
 
@@ -63,7 +62,7 @@ class TraceFiles(BlockFiles):
 
     def _table(self, block: Block) -> tuple[Table, NDArray[np.intp]]:
         places, keys = self.rules.traces(block)
-        table, order = _table(keys, np.ones((len(keys), 1), np.int64))
+        table, order = count_keys(keys, np.ones((len(keys), 1), np.int64))
         return table, places[order]
 
     def _fill(self, records: NDArray[Any], block: Block, places: NDArray[np.intp]) -> None:
@@ -81,9 +80,10 @@ class TraceFiles(BlockFiles):
                 found.append(stretches)
                 yield table
 
-        total = _sum_of(tables(), rank)
+        total = total_counts(tables(), rank)
         survey, grid = self.rules.survey(before, total[:, :rank], total[:, rank])
-        keys = np.zeros(survey.counts.size, np.uint64)
+        # An empty bin holds nothing but its place.
+        keys = np.full(survey.counts.size, value_digest(self.rules.plane), np.uint64)
         keys[grid.positions(total[:, :rank])] = total[:, -1].view(np.uint64)
         rows = np.concatenate(found)
         first, last = (grid.positions(rows[:, at : at + rank]) for at in (0, rank))
@@ -113,7 +113,7 @@ class TraceFiles(BlockFiles):
             columns += [HEAD.itemsize + first * row.itemsize, rows]
             columns += [HEAD.itemsize + len(table) * row.itemsize + traces * self.record.itemsize]
             stretches.append(np.column_stack(columns))
-        return _sum_of(tables, rank), np.concatenate(stretches), tally
+        return total_counts(tables, rank), np.concatenate(stretches), tally
 
     def stream(self, before: Stream, found: SortedGrid) -> Stream:
         """Return the new gathers."""
@@ -160,32 +160,9 @@ class TraceStore:
                 bounds.append(found)
                 yield table
 
-        total = _sum_of(tables(), len(self.rules.rule.names))
+        total = total_counts(tables(), len(self.rules.rule.names))
         survey, grid = self.rules.survey(stream.survey, total[:, :-1], total[:, -1])
         return survey, grid, np.concatenate(bounds)
-
-
-def _table(keys: Keys, values: NDArray[np.int64]) -> tuple[Table, NDArray[np.intp]]:
-    """Sum (item, column) values for each distinct key. Also return the keys' stable order."""
-    order = np.lexsort(keys.T[::-1])
-    keys = keys[order]
-    starts = np.flatnonzero(np.r_[len(keys) > 0, (keys[1:] != keys[:-1]).any(axis=1)])
-    return np.column_stack([keys[starts], np.add.reduceat(values[order], starts)]), order
-
-
-def _sum_of(tables: Iterable[Table], rank: int) -> Table:
-    def summed() -> Table:
-        rows = np.concatenate(held)
-        return _table(rows[:, :rank], rows[:, rank:])[0]
-
-    held: list[Table] = []
-    waiting = 0
-    for table in tables:
-        held.append(table)
-        waiting += len(table)
-        if waiting > max(_MERGE_ROWS, len(held[0])):
-            held, waiting = [summed()], 0
-    return summed()
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +217,9 @@ def _scan_block(
     least, greatest = (np.full((len(block), keys.shape[1]), end) for end in (_GREATEST, _LEAST))
     np.minimum.at(least, gathers, keys)
     np.maximum.at(greatest, gathers, keys)
-    return _table(keys, np.ones((len(keys), 1), np.int64))[0], np.stack([least, greatest], axis=1)
+    return count_keys(keys, np.ones((len(keys), 1), np.int64))[0], np.stack(
+        [least, greatest], axis=1
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,18 @@ positions. Those of a towed line are put into stations, one group interval apart
 """
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
-from unecho.formats.segy.bins import Bins, Point, centred_bins, main_axis
+from unecho.geometry.bins import Bins, main_axis
+from unecho.geometry.columns import ENDS, Columns, Points, Values, position
+from unecho.geometry.fitting import cluster
+from unecho.geometry.sampling import Sample, Traces, joined
+from unecho.geometry.shots import shot_keys
+from unecho.geometry.table import Scan
 
 _RESOLUTION = {None: 0.1, "degrees": 1e-6}
 """Positions this close are one. Other angles are in seconds, of which 0.01 is about 0.3 m."""
@@ -25,40 +30,50 @@ It is just above a half, the spacing that shots at one and a half group interval
 """
 _COMMON = 0.25
 """The share of a sample that must show a pattern, so that a few bad positions decide nothing."""
-_MOST_SHOTS = 200
+_SAMPLE_SHOTS = 32
 
 
 @dataclass(frozen=True)
 class Receivers:
     """Gives each receiver position a whole number, which grows along the line."""
 
-    origin: tuple[float, float]
+    origin: complex
     resolution: float
     northward: bool
     """Whether the receivers spread farther in y than in x, so that y orders them."""
     stations: Bins | None = None
     """Set where the receivers move with the source."""
 
-    def number(self, position: Point) -> NDArray[np.float64]:
+    def number(self, receiver: Points) -> Values:
         if self.stations:
-            return self.stations.number("receiver", position)
-        x, y = (
-            np.rint(values / self.resolution) - round(start / self.resolution)
-            for values, start in zip(position, self.origin, strict=True)
-        )
-        return y * _STEPS_ACROSS + x if self.northward else x * _STEPS_ACROSS + y
+            return self.stations.numbers(receiver)["receiver"]
+        steps = np.round(receiver / self.resolution) - np.round(self.origin / self.resolution)
+        major, minor = (steps.imag, steps.real) if self.northward else (steps.real, steps.imag)
+        return np.asarray(major * _STEPS_ACROSS + minor)
 
 
-def find_receivers(
-    name: str, source: Point, receiver: Point, elevation: NDArray[Any], angles: str | None
-) -> Receivers:
-    """The rule that fits a sample of traces, which should hold several consecutive shots."""
+def _traces_of(shots: NDArray[np.uint64], traces: Columns) -> Traces:
+    rows = np.isin(shot_keys(traces), shots) & traces["live"]
+    return {name: np.nan_to_num(traces[name][rows]) for name in (*ENDS, "receiver_elevation")}
+
+
+def _gaps(points: Points) -> Values:
+    """The distance from each point to its nearest neighbour."""
     from scipy.spatial import KDTree
 
-    points = np.column_stack(receiver)
+    plane = np.column_stack([points.real, points.imag])
+    return np.asarray(KDTree(plane).query(plane, 2)[0][:, 1])
+
+
+def find_receivers(name: str, scan: Scan, angles: str | None) -> Receivers:
+    """The rule that fits a run of neighbouring shots in the middle of the survey."""
+    keys = Sample.of(scan).shots["key"]
+    run = keys[max(0, (len(keys) - _SAMPLE_SHOTS) // 2) :][:_SAMPLE_SHOTS]
+    traces = joined(list(scan(partial(_traces_of, run))))
+    source, points = position(traces, "source"), position(traces, "receiver")
     cure = "Name the header word that numbers the receivers with input.keys.receiver"
-    traces = np.column_stack([*source, points, elevation])
-    if len(np.unique(traces[:, :-1], axis=0)) < (1 - _COMMON) * len(np.unique(traces, axis=0)):
+    rows = np.column_stack(list(traces.values()))
+    if len(np.unique(rows[:, :-1], axis=0)) < (1 - _COMMON) * len(np.unique(rows, axis=0)):
         raise InputError(
             f"{name}: the receivers lie one above another, as in a well, so their positions on the "
             f"map do not tell them apart. {cure}; TraceNumber, the channel, often does."
@@ -69,30 +84,25 @@ def find_receivers(
             "where the coordinates are with input.keys.receiver_x and receiver_y, or state the "
             "spread and its shot_interval under input.offsets."
         )
-    places = np.unique(points, axis=0)
-    centre = np.median(places, axis=0)
-    axis, _ = main_axis((places - centre).T)
-    northward = bool(abs(axis[1]) > abs(axis[0]))
-    origin = float(centre[0]), float(centre[1])
+    places = np.unique(points)
+    origin = complex(np.median(places.real), np.median(places.imag))
+    axis, _ = main_axis(places - origin)
+    northward = abs(axis.imag) > abs(axis.real)
     fixed = Receivers(origin, _RESOLUTION.get(angles, 0.01), northward)
 
-    shots = np.unique(np.column_stack(source), axis=0, return_inverse=True)[1].ravel()
-    fullest = np.argsort(-np.bincount(shots), kind="stable")[:_MOST_SHOTS]
-    spreads = [np.unique(points[shots == shot], axis=0) for shot in fullest]
+    spreads = [np.unique(points[source == shot]) for shot in np.unique(source)]
     spreads = [spread for spread in spreads if len(spread) > 1]
     if not spreads:
         return fixed
-
-    def gaps(positions: NDArray[Any]) -> NDArray[np.float64]:
-        return np.asarray(KDTree(positions).query(positions, 2)[0][:, 1])
-
-    interval = _group_interval(spreads, float(np.median(np.concatenate([*map(gaps, spreads)]))))
-    crowded = (gaps(places) < _CROWDED * interval).mean() > _COMMON
+    interval = _group_interval(spreads, float(np.median(np.concatenate([*map(_gaps, spreads)]))))
+    crowded = (_gaps(places) < _CROWDED * interval).mean() > _COMMON
     if not crowded and len(places) < (1 - _COMMON) * len(points):
         return fixed
-    east, north = interval * axis * np.sign(axis[int(northward)])
-    stations = centred_bins({"receiver": (float(east), float(north))}, {"receiver": 0}, receiver)
-    occupied = sum(len(np.unique(stations.number("receiver", (s[:, 0], s[:, 1])))) for s in spreads)
+    step = interval * axis * float(np.sign(axis.imag if northward else axis.real))
+    centre = origin + step * cluster(((points - origin) / step).real)
+    steps = {"receiver": (step.real, step.imag)}
+    stations = Bins((centre.real, centre.imag), steps, {"receiver": 0})
+    occupied = sum(len(np.unique(stations.numbers(spread)["receiver"])) for spread in spreads)
     if occupied >= (1 - _COMMON) * sum(map(len, spreads)):
         return Receivers(origin, fixed.resolution, northward, stations)
     if not crowded:
@@ -104,10 +114,10 @@ def find_receivers(
     )
 
 
-def _group_interval(spreads: list[NDArray[np.float64]], rough: float) -> float:
+def _group_interval(spreads: list[Points], rough: float) -> float:
     """The mean step along each shot's receivers, in which the rounding of positions cancels."""
     steps = np.concatenate(
-        [np.diff(np.sort(s @ main_axis((s - s.mean(axis=0)).T)[0])) for s in spreads]
+        [np.diff(np.sort((s / main_axis(s - s.mean())[0]).real)) for s in spreads]
     )
     single = steps[np.abs(steps - rough) < 0.5 * rough]
     interval = float(single.mean()) if len(single) > 0.5 * len(steps) else rough
