@@ -17,7 +17,7 @@ from unecho.core.survey import HEADER_BYTES, Region, TimeAxis, Variable, region_
 from unecho.formats.segy.headers import (
     DEAD_CODES,
     POSITIONS,
-    SCALARS,
+    SCALED_WORDS,
     STANDARD,
     Headers,
     build_headers,
@@ -82,7 +82,7 @@ def _headers(
     words: dict[str, Any] = {
         name: np.where(present, np.nan_to_num(known[name].astype(float)), 0)
         for name in STANDARD
-        if name in known and name not in SCALARS.values()
+        if name in known and name not in SCALED_WORDS
     }
     try:
         header = build_headers(**({"trace_code": 1} | words)) if stored is None else stored

@@ -43,10 +43,15 @@ def digest(*values: Any) -> str:
     return f"{value_digest(_FORMAT, __version__, values):016x}"
 
 
+def _checksum(path: str, content: bytes | memoryview) -> int:
+    """It covers the file's name, so that a sound file in another's place is noticed."""
+    return zlib.crc32(content, zlib.crc32(path.rsplit("/", 1)[-1].encode()))
+
+
 def store(path: str, value: Any, body: bytes = b"") -> None:
     """Write some bytes and a value, so that `load` notices any damage."""
     pickled = pickle.dumps(value)
-    end = _END.pack(len(pickled), zlib.crc32(pickled, zlib.crc32(body)))
+    end = _END.pack(len(pickled), zlib.crc32(pickled, _checksum(path, body)))
     write_whole(path, b"".join([body, pickled, end]))
 
 
@@ -57,7 +62,7 @@ def load(path: str) -> tuple[Any, memoryview] | None:
         length, checksum = _END.unpack(content[-_END.size :])
     except (OSError, struct.error):
         return None
-    if not length or zlib.crc32(content := content[: -_END.size]) != checksum:
+    if not length or _checksum(path, content := content[: -_END.size]) != checksum:
         return None
     return pickle.loads(content[-length:]), content[:-length]
 
@@ -65,15 +70,15 @@ def load(path: str) -> tuple[Any, memoryview] | None:
 def store_once(folder: str, value: Any) -> str:
     """Store a value under a name that tells its content, unless it is there. Return the name."""
     name = digest(value)
-    if (load(f"{folder}/{name}") or [None])[0] != name:
-        store(f"{folder}/{name}", name, pickle.dumps(value))
+    if not load(f"{folder}/{name}"):
+        store(f"{folder}/{name}", value)
     return name
 
 
 @functools.lru_cache(maxsize=4)
 def stored_value(path: str) -> Any:
     """What `store_once` wrote."""
-    return pickle.loads(_required(path)[1])
+    return _required(path)[0]
 
 
 def _required(path: str) -> tuple[Any, memoryview]:
@@ -159,7 +164,7 @@ def write_part(
 def open_part(folder: str, name: str) -> tuple[Part, KeyCounts, Any] | None:
     """A stored part, its counts and its findings, or None if it has to be made."""
     found = load(f"{folder}/parts/{name}")
-    if found is None or found[0][0].name != name:
+    if found is None:
         return None
     (part, findings), body = found
     return part, part.counts(body).copy(), findings

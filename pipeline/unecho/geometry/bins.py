@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from unecho.core.options import Options
-from unecho.geometry.columns import Columns, Points, Values, position
+from unecho.geometry.columns import Columns, Points, Values, hashed, position
+from unecho.geometry.shots import shot_keys
 from unecho.geometry.track import Track
 
 GRID = ("inline", "crossline")
@@ -121,8 +122,8 @@ class Bins:
     track: tuple[tuple[float, float], ...] | None = None
     spread: float | None = None
     """The usual greatest distance from a source to its receivers, if wild ones are left out."""
-    wild_sources: tuple[tuple[float, float], ...] = ()
-    """The source positions whose traces fall in no bin."""
+    wild_shots: tuple[tuple[float, float, float], ...] = ()
+    """The record and the source's x and y of each shot whose traces fall in no bin."""
     use_centres: bool = False
     """Whether traces go by `cdp_x` and `cdp_y`, as they lack a source or a receiver position."""
 
@@ -151,7 +152,9 @@ class Bins:
         if self.use_centres:
             return position(traces, "cdp")
         source, receiver = position(traces, "source"), position(traces, "receiver")
-        wild = np.isin(source, [complex(*point) for point in self.wild_sources])
+        wild = np.zeros(source.shape, bool)
+        if self.wild_shots:
+            wild = np.isin(shot_keys(traces), hashed(*np.transpose(self.wild_shots)))
         if self.spread:
             reach = np.abs(receiver - source)
             wild |= reach > _WILD_REACH * self.spread

@@ -23,7 +23,9 @@ DEPTHS = (
     "source_depth", "receiver_depth", "receiver_elevation",
     "water_depth", "source_water_depth", "receiver_water_depth",
 )  # fmt: skip
-TIMES = ("source_static", "receiver_static", "total_static", "mute_start", "mute_end")
+STATICS = ("source_static", "receiver_static", "total_static")
+"""A positive static makes events later."""
+MUTES = ("mute_start", "mute_end")
 ORIGIN = ("line", "cable", "gun")
 """The columns that no standard header word holds."""
 NUMBERS = (*ORIGIN, "record", "shot", "shot_point", "channel", "cdp", "inline", "crossline")
@@ -31,7 +33,7 @@ NUMBERS = (*ORIGIN, "record", "shot", "shot_point", "channel", "cdp", "inline", 
 COLUMNS: dict[str, str | None] = {
     **dict.fromkeys(NUMBERS),
     **dict.fromkeys(("offset", *POSITIONS, *DEPTHS), "length"),
-    **dict.fromkeys(TIMES, "ms"),
+    **dict.fromkeys((*STATICS, *MUTES), "ms"),
     "time_of_day": "s",
     "day_of_year": None,
 }
@@ -50,6 +52,11 @@ def with_columns(survey: Survey, *names: str) -> Survey:
     """The survey after a step that sets these columns with `Block.with_columns`."""
     added = {name: column_variable(name, survey.unit, stacked=survey.stacked) for name in names}
     return replace(survey, extra={**survey.extra, **added}, rewritten=survey.rewritten | {*names})
+
+
+def with_mutes(survey: Survey) -> Survey:
+    """The survey after a step that moves the top mute, which an export finds in the samples."""
+    return replace(survey, rewritten=survey.rewritten | {*MUTES})
 
 
 def position(columns: Columns, end: str) -> Points:

@@ -44,7 +44,9 @@ def fit_bins(name: str, binning: Binning, scan: Scan, acquisition: Acquisition) 
     guards: dict[str, Any] = {
         "use_centres": use_centres,
         "spread": sample.spread if checked else None,
-        "wild_sources": tuple((p.real, p.imag) for p in sample.shots["source"][wild].tolist()),
+        "wild_shots": tuple(
+            (r, p.real, p.imag) for r, p in sample.shots[wild][["record", "source"]].tolist()
+        ),
     }
     locate = Bins((0, 0), {}, {}, **guards).midpoints
     line = rows_of(sample.first_line, np.isfinite(locate(sample.first_line)))
@@ -231,7 +233,7 @@ def _not_a_line(
     near = float(np.ptp(np.quantile(aside[offset <= np.quantile(offset, 0.25)], [0.02, 0.98])))
     several = acquisition.cables > 1 or acquisition.lines > 1
     if near > max(_WIDEST_LINE * size, 0 if several else sample.spread / 4):
-        example = binning_text({"size": [size, 2 * size]})
+        example = binning_text({"size": [round(size, 6), round(2 * size, 6)]})
         yield (
             f"this is a 3-D survey (lines: {acquisition.lines}, cables: {acquisition.cables}), "
             f"and 2-D bins put midpoints up to {np.ptp(aside):,.0f} apart in one CDP. Gather by "

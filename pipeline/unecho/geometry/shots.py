@@ -16,6 +16,7 @@ SHOT = np.dtype(
         ("traces", "<i4"),
         ("channel", "<f8"),
         ("record", "<f8"),
+        ("shot_point", "<f8"),
         ("source", "<c16"),
         ("line", "<f8"),
         ("gun", "<f8"),
@@ -58,7 +59,7 @@ def list_shots(keys: NDArray[np.uint64], traces: Columns) -> Shots:
         np.diff(np.r_[runs, len(keys)]),
     )
     shots["channel"] = np.minimum.reduceat(np.nan_to_num(traces["channel"]), runs)
-    for name in "line", "gun":
+    for name in "line", "gun", "shot_point":
         shots[name] = traces[name][runs] if name in traces else np.nan
     return distinct_shots(shots)
 

@@ -27,20 +27,30 @@ from unecho.formats.segy.compare_files import check_alike, check_file_headers, c
 from unecho.formats.segy.file_header import STACKED_SORT_CODE, TEXT_BYTES, FileHeader
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import PROFILES, Geometry
-from unecho.formats.segy.headers import EXTENSION, SEQUENCE_NUMBERS, STANDARD, Headers, header_units
+from unecho.formats.segy.headers import (
+    EXTENSION,
+    SEQUENCE_NUMBERS,
+    STANDARD,
+    Headers,
+    choose_scalar,
+    header_units,
+)
+from unecho.formats.segy.history import recorded_crs
 from unecho.formats.segy.index import Manifest
 from unecho.formats.segy.options import SegyOptions
 from unecho.formats.segy.pieces import sample_headers, split
 from unecho.formats.segy.repeats import check_repeats, share_to_choose, within_share
 from unecho.formats.segy.scan import Scanner, Task
-from unecho.formats.segy.summary import HeaderSummary
+from unecho.formats.segy.summary import HeaderSummary, count_values
 from unecho.formats.segy.trace_bytes import Layout
 from unecho.formats.segy.trace_kinds import choose_domain
+from unecho.formats.segy.write_headers import USUAL, finest_scalar
 from unecho.formats.trace_table import StoredTable
 from unecho.geometry.acquisition import Acquisition, Collector, Origins
 from unecho.geometry.columns import CENTRE, ENDS, ORIGIN, POSITIONS, column_variable, hashed
 from unecho.geometry.gathers import Grid, KeyCounts, make_grid, running_counts
 from unecho.geometry.keys import Chosen, KeyRule, choose_keys
+from unecho.geometry.shot_points import Ties, shot_point_ties
 from unecho.geometry.supplier import Supplier
 
 _DEEPEST_WATER = 40_000
@@ -67,6 +77,7 @@ class SurveyCheck:
     reports: list[tuple[str, Any]] = field(default_factory=list)
     """The supplier's, each with its file."""
     acquisition: Acquisition = field(default_factory=Acquisition)
+    ties: Ties | None = None
     chosen: Chosen = field(default_factory=lambda: Chosen(KeyRule(())))
     summary: HeaderSummary = field(default_factory=HeaderSummary)
     grid: Grid | None = None
@@ -197,6 +208,10 @@ class SurveyCheck:
         if sound and (folds.max() > 1 or geometry.computed or supplier):
             origins = collector.origins(lines_by_file=bool(supplier and supplier.lines_by_file))
         self.acquisition, self.chosen = origins.acquisition, Chosen(KeyRule(names))
+        is_line = self.acquisition.cables == 1 and not (
+            self.acquisition.line_factor or geometry.angles
+        )
+        self.ties = shot_point_ties(origins.shots.shots) if is_line else None
         if sound and (
             geometry.binned or geometry.computed or supplier or self.acquisition != Acquisition()
         ):
@@ -269,6 +284,7 @@ class SurveyCheck:
         geometry, grid, ranges = self.geometry, self.grid, self.summary.ranges
         assert geometry and grid and self.table and self.sample is not None
         plane = header_plane(geometry, self.sample)
+        crs = (self.supplier and self.supplier.crs) or recorded_crs(self.file_headers)
         delays = "equal"
         if np.ptp(ranges.get("delay", 0)):
             delays = "interpolated" if np.ptp(ranges["delay_phase"]) else "shifted"
@@ -290,9 +306,11 @@ class SurveyCheck:
             "plane": plane and [list(row) for row in plane],
             "angles": geometry.angles,
             "bins": None,
+            "usual_words": self._usual_words(geometry, self.sample),
+            "shot_points": self.ties,
             "acquisition": asdict(self.acquisition),
             **self.chosen.file_headers,
-            **({"crs": self.supplier.crs} if self.supplier and self.supplier.crs else {}),
+            **({"crs": crs} if crs else {}),
         }
         extra = self._extra(geometry)
         return Manifest(
@@ -311,6 +329,19 @@ class SurveyCheck:
             file_headers,
             self.findings,
         )
+
+    def _usual_words(self, geometry: Geometry, sample: Headers) -> dict[str, int]:
+        """The units and scalars of most live traces, and the one scalar for positions on export."""
+        sample = sample[live] if (live := geometry.is_live(sample)).any() else sample
+        usual = {n: count_values(geometry.stored(sample, n)).most_common(1)[0][0] for n in USUAL}
+        ranges = [self.summary.ranges.get(name, (0, 0)) for name in POSITIONS]
+        finest = min(
+            finest_scalar(geometry.angles),
+            geometry.coordinate_scalar or 0,
+            usual["coordinate_scalar"],
+        )
+        scalar = choose_scalar(1.001 * np.reshape(ranges, (-1, 1)), finest, coarsest=False)
+        return usual | {"positions": int(scalar[0])}
 
     def identity(self, manifest: Manifest) -> NDArray[np.uint64]:
         """A hash for each gather of its label, its own traces and how they are read."""

@@ -11,10 +11,10 @@ from unecho.core.block import Block
 from unecho.core.stream import Reader, Stream
 from unecho.core.survey import Decoder, Region
 from unecho.core.tiling import tiling_to_read
-from unecho.formats.segy.headers import Dialect, Headers
+from unecho.formats.segy.headers import STANDARD, Dialect, Headers
 from unecho.geometry.acquisition import Acquisition, WorkedOut
 from unecho.geometry.bins import Bins
-from unecho.geometry.columns import CENTRE, COLUMNS, DEPTHS, ENDS, ORIGIN, Values
+from unecho.geometry.columns import CENTRE, COLUMNS, DEPTHS, ENDS, ORIGIN, STATICS, Values
 from unecho.geometry.table import TracesOf, padded
 
 WORD_OF = {"record": "shot", "shot_point": "source_point", "source_water_depth": "water_depth"}
@@ -24,7 +24,8 @@ WORD_OF = {"record": "shot", "shot_point": "source_point", "source_water_depth":
 def header_column(dialect: Dialect, headers: Headers, name: str) -> Values:
     """A column that the standard words hold, with NaN where they are empty.
 
-    Record, channel and bin numbers may count from 0, so a 0 in those stays.
+    Record, channel and bin numbers may count from 0, so a 0 in those stays. In Seismic Unix
+    a positive static makes events earlier.
     """
 
     def word(name: str) -> Values:
@@ -36,12 +37,25 @@ def header_column(dialect: Dialect, headers: Headers, name: str) -> Values:
     if name == "receiver_depth":
         return np.where((depth := -word("receiver_elevation")) > 0, depth, np.nan)
     values = word(name)
+    if name in STATICS and dialect.su:
+        return 0 - values
     for group in ENDS, CENTRE:
         if name in group:
             return np.where(np.any([word(other) for other in group], axis=0), values, np.nan)
     if name in (*DEPTHS, "shot_point", "day_of_year"):
         return np.where(values != 0, values, np.nan)
     return values
+
+
+def header_words(name: str, values: Values) -> dict[str, Values]:
+    """The inverse of `header_column`: the standard words that hold a column, if any do."""
+    if name == "time_of_day":
+        seconds = np.floor(values)
+        return {"hour": seconds // 3600, "minute": seconds // 60 % 60, "second": seconds % 60}
+    if name == "receiver_depth":
+        return {"receiver_elevation": -values}
+    word = WORD_OF.get(name, name)
+    return {word: values} if word in STANDARD else {}
 
 
 def midpoint_depth(at_source: Values, at_receiver: Values) -> Values:

@@ -10,7 +10,7 @@ import numpy as np
 
 from unecho.formats.segy.geometry import PROFILES, Geometry, disagree
 from unecho.formats.segy.headers import (
-    DEPTHS,
+    ELEVATION_WORDS,
     ENDS,
     SEGYIO_WORDS,
     SHARED_BYTES,
@@ -31,7 +31,8 @@ _WORD_COST = 4.0
 """Bits. Without it, a large number would be cheaper as two small ones."""
 _NEVER_KEYS = {
     *(STANDARD[name].byte for name in ("trace_code", "fold", "delay", "samples", "interval")),
-    *(STANDARD[name].byte for name in ("coordinate_scalar", "elevation_scalar", *DEPTHS)),
+    *(STANDARD[name].byte for name in ("coordinate_scalar", "elevation_scalar")),
+    *(word.byte for word in ELEVATION_WORDS),
     *range(91, 115),  # Weathering velocities, statics and mute times.
     *range(119, 125),  # Gains.
     STANDARD["weight"].byte,

@@ -95,6 +95,8 @@ STANDARD = {
     "cdp_y": Word(185),
     "inline": Word(189),
     "crossline": Word(193),
+    "stack_point": Word(197),
+    "stack_point_scalar": Word(201, "int16"),
     "value_unit": Word(203, "int16"),
     "time_scalar": Word(215, "int16"),
 }
@@ -132,23 +134,17 @@ EXTENSION = {
 }
 """Revision 2's first extra header. A value other than 0 there overrides the standard word."""
 
-DEPTHS = (
-    "receiver_elevation", "source_elevation", "source_depth", "water_depth", "receiver_water_depth",
-)  # fmt: skip
-SCALARS = {
-    **dict.fromkeys(POSITIONS, "coordinate_scalar"),
-    **dict.fromkeys(DEPTHS, "elevation_scalar"),
-    **dict.fromkeys(("delay", "lag_a", "lag_b"), "time_scalar"),
-}
-"""The word that scales each scaled word."""
+ELEVATION_WORDS = tuple(Word(byte) for byte in range(41, 69, 4))
 TIME_WORDS = tuple(Word(byte, "int16") for byte in range(95, 115, 2))
-"""Uphole times, statics, lags, the delay and the mute times: milliseconds with one scalar."""
-_SCALAR_OF = {
-    **{STANDARD[name]: STANDARD[scalar] for name, scalar in SCALARS.items()},
-    **dict.fromkeys((Word(53), Word(57)), STANDARD["elevation_scalar"]),
-    **dict.fromkeys(TIME_WORDS, STANDARD["time_scalar"]),
-    SEGYIO_WORDS["ShotPoint"]: SEGYIO_WORDS["ShotPointScalar"],
+"""Uphole times, statics, lags, the delay and the mute times, in milliseconds."""
+SCALED_WORDS = {
+    "coordinate_scalar": tuple(STANDARD[name] for name in POSITIONS),
+    "elevation_scalar": ELEVATION_WORDS,
+    "time_scalar": TIME_WORDS,
+    "stack_point_scalar": (STANDARD["stack_point"],),
 }
+"""The words that each scalar applies to."""
+_SCALAR_OF = {word: STANDARD[name] for name, words in SCALED_WORDS.items() for word in words}
 
 SHARED_BYTES = 180
 """SU and SEG-Y give different meanings to the bytes that follow."""
@@ -191,15 +187,18 @@ def unscaled(values: NDArray[Any], scalar: NDArray[Any]) -> NDArray[np.float64]:
     return scaled(values, -scalar)
 
 
-def choose_scalar(values: NDArray[np.float64]) -> NDArray[np.int64]:
-    """For each column, the coarsest of 1, -10 and -100 that is exact, or the finest that fits."""
-    scalar = np.ones(values.shape[1:], np.int64)
-    for divisor in 10, 100:
+def choose_scalar(
+    values: NDArray[np.float64], finest: int = -100, limit: int = 2**31, *, coarsest: bool = True
+) -> NDArray[np.int64]:
+    """A scalar for each column of (word, trace) values: the finest at which all fit below `limit`.
+
+    With `coarsest`, it is the coarsest that holds them exactly, if one does.
+    """
+    scalar, largest = np.ones(values.shape[1:], np.int64), np.abs(values).max(axis=0)
+    for divisor in (d for d in (10, 100, 1000, 10000) if d <= -finest):
         stored = unscaled(values, scalar)
-        inexact = (np.abs(stored - np.rint(stored)) > 1e-4).any(axis=0)
-        scalar = np.where(
-            inexact & (np.abs(values).max(axis=0) * divisor < 2**31), -divisor, scalar
-        )
+        finer = (np.abs(stored - np.rint(stored)) > 1e-4).any(axis=0) | (not coarsest)
+        scalar = np.where(finer & (np.rint(largest * divisor) < limit), -divisor, scalar)
     return scalar
 
 
@@ -323,14 +322,14 @@ def build_headers(**values: ArrayLike) -> Headers:
     """
     arrays = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
     headers = np.zeros((*next(iter(arrays.values())).shape, HEADER_BYTES), np.uint8)
-    for names in POSITIONS, DEPTHS:
-        given = [name for name in names if name in arrays]
+    for scalar_name in "coordinate_scalar", "elevation_scalar":
+        given = [name for name in arrays if STANDARD[name] in SCALED_WORDS[scalar_name]]
         if given:
-            scalar = arrays.get(SCALARS[given[0]])
+            scalar = arrays.get(scalar_name)
             if scalar is None:
                 scalar = choose_scalar(np.array([arrays[name] for name in given], float))
             arrays |= {name: unscaled(arrays[name], scalar) for name in given}
-            arrays[SCALARS[given[0]]] = scalar
+            arrays[scalar_name] = scalar
     for name, array in arrays.items():
         STANDARD[name].write(headers, "big", array, name)
     return headers

@@ -20,12 +20,13 @@ from unecho.core.survey import Survey
 Entry = Mapping[str, Any]
 
 SIGNATURE = "Written by unecho"
+CRS, BINNING = "Coordinate system: ", "binning: "
 _IN_FORCE = "Applied and not undone: "
 _WORDS: Mapping[str, str] = {"flattened": "nmo", "gained": "gain", "levelled": "agc"}
 """The states that a text header has other words for."""
 _CARD = re.compile(r"^C ?\d{1,2}(?!\d) ?|^C(?= |$) ?")
 _STEP = re.compile(r"Step \d+: ([a-z_]+)((?: \w+=.*| \.\.\.)?)$")
-_LINE_WIDTH = 76
+LINE_WIDTH = 76
 
 
 def processing_steps(survey: Survey) -> list[Entry]:
@@ -39,6 +40,13 @@ def recorded_steps(file_headers: Mapping[str, Any]) -> list[Entry]:
     Entries are like those of `Survey.history`, but their values are text and may be cut short.
     """
     return split_text(file_headers.get("text", ""))[1]
+
+
+def recorded_crs(file_headers: Mapping[str, Any]) -> str | None:
+    """The coordinate system that one of our exports states."""
+    lines = _lines(file_headers.get("text", ""))
+    stated = (line for line in lines[_signature(lines) :] if line.startswith(CRS))
+    return next((line.removeprefix(CRS).strip() for line in stated), None)
 
 
 def state_of(survey: Survey) -> frozenset[State]:
@@ -100,7 +108,7 @@ def split_text(text: str) -> tuple[list[str], list[Entry]]:
     for line in lines[start:]:
         if continues and line.startswith("  "):
             ours[-1] += line[1:]
-        elif continues := bool(_STEP.match(line)) or line.startswith("Steps: "):
+        elif continues := bool(_STEP.match(line)) or line.startswith(("Steps: ", CRS, BINNING)):
             ours.append(line)
         elif not re.match(rf"{SIGNATURE}|{_IN_FORCE}|Keys: \w+ bytes ", line):
             others.append(line)
@@ -109,7 +117,7 @@ def split_text(text: str) -> tuple[list[str], list[Entry]]:
         if step := _STEP.match(line):
             values = re.findall(r" (\w+)=(.*?)(?= \w+=| \.\.\.$|$)", step[2])
             steps.append(dict(values) | {"step": step[1]})
-        else:
+        elif line.startswith("Steps: "):
             steps += [{"step": name} for name in re.findall(r"\w+", line.removeprefix("Steps: "))]
     return others, steps
 
@@ -122,13 +130,13 @@ def step_lines(survey: Survey, room: int) -> list[str]:
 
     def wrapped(text: str, most: int) -> list[str]:
         return textwrap.wrap(
-            text, _LINE_WIDTH, subsequent_indent="  ", max_lines=most, placeholder=" ..."
+            text, LINE_WIDTH, subsequent_indent="  ", max_lines=most, placeholder=" ..."
         )
 
     if len(steps) > room:
         return lines + wrapped("Steps: " + ", ".join(str(e["step"]) for e in steps), room)
     for number, entry in enumerate(steps, 1):
-        given = {k: v for k, v in entry.items() if k not in ("step", "leaves", "undoes")}
+        given = {k: v for k, v in entry.items() if k not in ("step", "leaves", "undoes", "binning")}
         values = (f"{k}={_brief(v)}" for k, v in given.items() if v is not None)
         lines += wrapped(f"Step {number}: {entry['step']} {' '.join(values)}", room // len(steps))
     return lines

@@ -23,8 +23,6 @@ from unecho.geometry.supplier import Supplier
 
 @dataclass(frozen=True, eq=False)
 class _Scanned:
-    name: str
-    """That of its own file."""
     manifest: Manifest
     counts: NDArray[np.int32]
     identity: NDArray[np.uint64]
@@ -50,16 +48,15 @@ def open_segy(
     chosen = options.model_dump(include=set(SegyOptions.model_fields))
     name = digest(index_folder, list(files), stamps, chosen)
     found, _ = load(path := f"{index_folder}/surveys/{name}") or (None, None)
-    sound = isinstance(found, _Scanned) and found.name == name
     # What a supplier has to say may change while no file's own columns do.
-    if supplier or not (sound and found.manifest.table.is_sound(mapper)):
+    if supplier or not (found and found.manifest.table.is_sound(mapper)):
         check = SurveyCheck.of(files, options, mapper, supplier)
         refuse_fatal(check.findings)
         check.scan(mapper, index_folder)
         refuse_fatal(check.findings)
         manifest = check.manifest()
         assert check.grid is not None and check.grid.counts is not None
-        found = _Scanned(name, manifest, check.grid.counts, check.identity(manifest), check.made)
+        found = _Scanned(manifest, check.grid.counts, check.identity(manifest), check.made)
         if not supplier:
             store(path, found)
     manifest, counts = found.manifest, found.counts

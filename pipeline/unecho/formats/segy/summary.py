@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import Geometry, disagree
-from unecho.formats.segy.headers import ENDS, SEQUENCE_NUMBERS, Headers
+from unecho.formats.segy.headers import SEQUENCE_NUMBERS, Headers
 from unecho.formats.segy.trace_bytes import Layout
-from unecho.geometry.columns import Columns, position
+from unecho.geometry.columns import POSITIONS, Columns, position
 
 FARTHEST_KEPT = 64
 """Of the largest offsets, this many are kept with their traces, so that wild ones can be named."""
@@ -104,7 +104,12 @@ def summarise(
     summary.cover("value_unit", units[(units > 0) & (units < 10)])
     for name in *SEQUENCE_NUMBERS, "weight":
         summary.cover(name, geometry.value(headers, name))
-    for name in {*ENDS, "cdp", "source_water_depth", *(geometry.supplied or ())} - {"offset"}:
+    for name in {
+        *POSITIONS,
+        "cdp",
+        "source_water_depth",
+        *(geometry.supplied or ()),
+    } & columns.keys() - {"offset"}:
         summary.cover(name, np.nan_to_num(columns[name]))
 
     def place(at: int) -> str:

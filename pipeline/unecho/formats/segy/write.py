@@ -15,6 +15,7 @@ from unecho.core.survey import HEADER_BYTES, Survey
 from unecho.core.tiling import Tiling
 from unecho.core.wording import counted
 from unecho.formats.segy.check_export import check_with_segyio
+from unecho.formats.segy.columns import header_words
 from unecho.formats.segy.file_header import FILE_HEADER_BYTES
 from unecho.formats.segy.geometry import Geometry
 from unecho.formats.segy.headers import (
@@ -54,6 +55,7 @@ class SegySink:
             junk=read.get("junk_headers", False),
             time_scalars=read.get("time_scalars", True),
             auxiliary=read.get("auxiliary", "drop"),
+            angles=read.get("angles"),
         )
         order = options.byte_order or (
             source.byte_order
@@ -98,6 +100,13 @@ class SegySink:
         )
         new_traces = new_stack or across is not None
         grid_in_place = source.su and not read.get("bins") and "inline" not in source.moved
+        stale = _stale_words(survey, new_traces=new_traces, crossing=su != source.su)
+        cdp_numbers = _cdp_numbers(survey, new_traces=new_traces)
+        if cdp_numbers and (new_traces or read.get("bins")):
+            stale |= {"cdp"}
+        # Positions share a scalar, with each other and with those of the fillers.
+        if stale & {*POSITIONS} or (fill and not survey.counts.all()):
+            stale |= {*POSITIONS}
         rules = HeaderRules(
             source,
             order,
@@ -105,13 +114,14 @@ class SegySink:
             samples,
             interval,
             None if own_delays else delay,
-            _stale_words(survey, new_traces=new_traces, crossing=su != source.su),
+            stale,
             new_traces=new_traces,
             mend_scalars=source.su or bool(processing_steps(survey)),
             renumber_if_set="sequence_numbers" not in read and bool(read.get("format")),
             weighted=read.get("weighted", False),
             depth=survey.time.name == "depth",
             su_grid=su and not grid_in_place,
+            usual=read.get("usual_words", {}),
         )
         with naming_file(path):
             _check_words(survey, rules)
@@ -119,8 +129,18 @@ class SegySink:
             self._head = (
                 b"" if su else file_header(survey, layout, fold, options.text_encoding, note)
             )
+        ties = read.get("shot_points") if new_stack and "cdp" in survey.grid else None
         self._writer = TraceWriter(
-            path, layout, rules, firsts, survey.stacked, fill, across, options.keep_headers
+            path,
+            layout,
+            rules,
+            firsts,
+            survey.stacked,
+            fill,
+            across,
+            options.keep_headers,
+            cdp_numbers,
+            ties,
         )
 
     @property
@@ -166,9 +186,9 @@ class SegySink:
 def _stale_words(survey: Survey, *, new_traces: bool, crossing: bool) -> frozenset[str]:
     """The standard words to write in every trace. `crossing` is from SEG-Y to SU, or back."""
     read, steps = survey.file_headers, {entry["step"] for entry in survey.history}
-    names = set(survey.rewritten)
+    names = {word for name in survey.rewritten for word in header_words(name, np.zeros(1))}
     if new_traces:
-        names |= {"offset", "fold", *survey.grid, *POSITIONS}
+        names |= {"offset", "fold", *survey.grid, *POSITIONS, "source_point", "stack_point"}
     if crossing:
         names |= {"inline", "crossline"}
     if crossing and read.get("format") == "su" and read.get("centres") == "header":
@@ -180,6 +200,23 @@ def _stale_words(survey: Survey, *, new_traces: bool, crossing: bool) -> frozens
     elif read.get("in_order") != held:
         names |= {*read.get("sequence_numbers", ())}
     return frozenset(names)
+
+
+def _cdp_numbers(survey: Survey, *, new_traces: bool) -> list[float] | None:
+    """A 3-D grid's CDP numbers as multiples of (1, inline, crossline).
+
+    They go on as the input's do, or else count the bins from 1, crossline fastest.
+    """
+    read = survey.file_headers
+    if len(survey.grid) < 2:
+        return None
+    if not read.get("bins") and len(plane := read.get("plane") or ()) == 3:
+        return list(plane[2])
+    inline, crossline = survey.grid.values()
+    width = int(crossline[-1] - crossline[0]) + 1
+    if not (new_traces or read.get("bins")) or width * (int(inline[-1] - inline[0]) + 1) >= 2**31:
+        return None
+    return [1 - width * int(inline[0]) - int(crossline[0]), width, 1]
 
 
 def _check_writable(path: str, survey: Survey, options: ExportOptions, *, su: bool) -> None:

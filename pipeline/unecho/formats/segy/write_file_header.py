@@ -1,6 +1,7 @@
 """The text and binary headers of an export."""
 
 import re
+import textwrap
 
 import numpy as np
 
@@ -16,9 +17,18 @@ from unecho.formats.segy.file_header import (
     encode_text,
 )
 from unecho.formats.segy.headers import STANDARD, Word
-from unecho.formats.segy.history import SIGNATURE, processing_steps, split_text, step_lines
+from unecho.formats.segy.history import (
+    BINNING,
+    CRS,
+    LINE_WIDTH,
+    SIGNATURE,
+    processing_steps,
+    split_text,
+    step_lines,
+)
 from unecho.formats.segy.samples import FORMAT_CODES
 from unecho.formats.segy.trace_bytes import Layout
+from unecho.geometry.bins import binning_text
 
 _COPIED_WORDS = (
     *(Word(byte) for byte in (3201, 3205, 3209)),
@@ -30,6 +40,7 @@ _REVISION = re.compile(r"(?<=^C39 )SEG.?Y.?REV ?\d(\.\d)?")
 _REVISIONS = {1: "SEG Y REV1", 2: "SEG-Y_REV2.0"}
 _SORT_CODES = {"shot": 5, "receiver": RECEIVER_SORT_CODE}
 _FREE_LINES = 38
+_MOST_GRID_LINES = 12
 
 
 def file_header(survey: Survey, layout: Layout, fold: int, encoding: str, note: str) -> bytes:
@@ -64,6 +75,22 @@ def file_header(survey: Survey, layout: Layout, fold: int, encoding: str, note: 
     return raw.tobytes()
 
 
+def _places(survey: Survey) -> list[str]:
+    """The coordinate system, and the bins as a workflow would state them."""
+    read, lines = survey.file_headers, []
+    if read.get("crs"):
+        lines += textwrap.wrap(f"{CRS}{read['crs']}", LINE_WIDTH, max_lines=1)
+    if stated := read.get("binning"):
+        grid = textwrap.wrap(
+            f"{BINNING}{binning_text(stated)}",
+            LINE_WIDTH,
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+        )
+        lines += grid if len(grid) <= _MOST_GRID_LINES else [f"{BINNING}see the record of the run"]
+    return lines
+
+
 def _text(survey: Survey, note: str, revision: int) -> list[str]:
     """Ours come after as many of the input's lines as there is room for."""
     original = survey.file_headers.get("text", "").splitlines()
@@ -73,10 +100,15 @@ def _text(survey: Survey, note: str, revision: int) -> list[str]:
     keys = ", ".join(
         f"{key} {STANDARD[key]}" for key in (*survey.grid, "offset") if key in STANDARD
     )
-    ours = [f"{SIGNATURE} {__version__}", f"Keys: {keys}", *([note] if note else [])]
+    ours = [
+        f"{SIGNATURE} {__version__}",
+        f"Keys: {keys}",
+        *([note] if note else []),
+        *_places(survey),
+    ]
     theirs, _ = split_text(survey.file_headers.get("text", ""))
     theirs = [line for line in theirs if line.strip() and not _CLOSING.search(line)]
-    ours += step_lines(survey, _FREE_LINES - len(ours) - min(len(theirs), 16))
+    ours += step_lines(survey, max(4, _FREE_LINES - len(ours) - min(len(theirs), 16)))
     lines = [*theirs[: _FREE_LINES - len(ours)], *ours]
     lines += [""] * (_FREE_LINES - len(lines)) + [_REVISIONS[revision], "END TEXTUAL HEADER"]
     return [f"C{number:2} {line}" for number, line in enumerate(lines, 1)]

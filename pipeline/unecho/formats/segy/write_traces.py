@@ -1,6 +1,6 @@
 """What a worker does with one block of an export."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.errors import InputError, UnechoError
 from unecho.core.survey import HEADER_BYTES
-from unecho.formats.segy.headers import ENDS, POSITIONS, STANDARD, Headers, header_units
+from unecho.formats.segy.columns import header_words
+from unecho.formats.segy.headers import STANDARD, Headers, header_units
 from unecho.formats.segy.samples import stored_type, to_ibm
 from unecho.formats.segy.seams import FirstTrace, write_block
 from unecho.formats.segy.trace_bytes import Layout
 from unecho.formats.segy.write_headers import HeaderRules
+from unecho.geometry.columns import COLUMNS, ENDS, position
+from unecho.geometry.shot_points import Ties, shot_points_at
 
 Places = NDArray[np.int64]
 
@@ -46,6 +49,10 @@ class TraceWriter:
     across: NDArray[np.float64] | None
     """What a panel's traces have for offsets."""
     keep_headers: bool
+    cdp_numbers: Sequence[float] | None
+    """In 3-D, the CDP number as multiples of (1, inline, crossline)."""
+    ties: Ties | None
+    """For a new 2-D stack, where its shots lie."""
 
     def __call__(self, number: int, block: Block) -> None:
         layout, first = self.layout, int(self.firsts[number])
@@ -136,15 +143,21 @@ class TraceWriter:
             "trace_in_file": sequence,
             "trace_in_gather": np.cumsum(present, axis=1)[present],
         }
-        for name in (*POSITIONS, "cdp", "water_depth"):
-            values = block.extra.get(name)
-            if values is not None and values.ndim == 1:
-                true_values[name] = values[gather]
-            elif values is not None and self.across is None:
-                true_values[name] = values[gather, trace]
-        true_values |= {
-            name: labels[gather] for name, labels in block.keys.items() if name in STANDARD
-        }
+        stale = self.rules.rewritten
+        for name in (n for n in COLUMNS if n in block.extra or n in block.keys):
+            held = block.keys.get(name, block.extra.get(name))
+            if held is not None and (held.ndim == 1 or self.across is None):
+                values = held[gather] if held.ndim == 1 else held[gather, trace]
+                true_values |= header_words(name, values)
+        if "shot" in block.keys and block.decode and self.across is None:
+            true_values["shot"] = block.column("record")[gather, trace]
+        if "mute_end" in stale and self.across is None:
+            true_values |= _top_mutes(block, gather, trace)
+        if self.cdp_numbers:
+            first_cdp, down, along = self.cdp_numbers
+            true_values["cdp"] = (
+                first_cdp + down * true_values["inline"] + along * true_values["crossline"]
+            )
         if self.across is not None:
             true_values["offset"] = self.across[trace]
         elif self.stacked and self.rules.new_traces:
@@ -153,4 +166,14 @@ class TraceWriter:
             true_values["offset"] = block.offset[gather, trace]
         if self.rules.new_traces and "cdp_x" in true_values and "cdp_y" in true_values:
             true_values |= {name: true_values[f"cdp_{name[-1]}"] for name in ENDS}
+            if self.ties:
+                point = shot_points_at(self.ties, position(true_values, "cdp"))
+                true_values |= {"source_point": point, "stack_point": point}
         return true_values
+
+
+def _top_mutes(block: Block, gather: Places, trace: Places) -> dict[str, NDArray[np.float64]]:
+    """The mute times in whole milliseconds: from the first sample to the first that is not 0."""
+    first = np.array([(samples != 0).argmax(axis=1) for samples in block.amplitude])[gather, trace]
+    start, end = 1000 * block.time.start, 1000 * block.time.values[first]
+    return {"mute_start": np.rint(start * (first > 0)), "mute_end": np.rint(end * (first > 0))}

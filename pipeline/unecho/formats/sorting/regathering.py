@@ -22,7 +22,7 @@ from unecho.formats.segy.geometry import PROFILES
 from unecho.formats.sorting.block_files import record_type
 from unecho.geometry.acquisition import Acquisition, acquisition_of
 from unecho.geometry.bins import GRID, Binning, Plane, fit_plane
-from unecho.geometry.columns import CENTRE, ENDS, Columns, position
+from unecho.geometry.columns import CENTRE, ENDS, MUTES, Columns, position
 from unecho.geometry.gathers import Keys, NewGrid, gather_extras, make_grid
 from unecho.geometry.keys import Chosen, KeyRule, choose_keys, log_choices
 from unecho.geometry.table import TracesOf, scan_table
@@ -183,7 +183,7 @@ class Regathering:
             traces=grid.fold,
             extra=self.extra,
             file_headers={**before.file_headers, **recorded},
-            rewritten=rewritten & {"offset", *grid.labels, *self.extra},
+            rewritten=rewritten & {"offset", *MUTES, *grid.labels, *self.extra},
             decode=self.decode,
         )
         return after, grid.gathers

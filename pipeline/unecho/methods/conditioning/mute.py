@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
 from unecho.core.stream import Stage, Stream
+from unecho.geometry.columns import with_mutes
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.automatic_mute import MarineMute, choose_top_mute
 from unecho.methods.conditioning.mute_zones import mute_weights
@@ -86,7 +87,7 @@ class Mute(Step):
             if 0 < latest <= min(survey.time.end * 2, 20):
                 warn(f"mute.{name} reaches only {latest:g} ms. Is it in seconds? Give it in ms.")
         apply = partial(_mute, top, self.inner_ms, self.taper_ms / 1000)
-        return Stage(survey, apply, resolved, fixed_bytes=8 * survey.gather_bytes)
+        return Stage(with_mutes(survey), apply, resolved, fixed_bytes=8 * survey.gather_bytes)
 
 
 def _mute(

@@ -13,6 +13,7 @@ from unecho.core.errors import InputError
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, Variable
 from unecho.formats.velocity import Picks, picks_csv
+from unecho.geometry.columns import with_mutes
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.velocity.automatic_picks import PickingOptions, describe
 from unecho.methods.velocity.moveout import ANISOTROPIC, HYPERBOLA, SHIFTED, correct
@@ -130,7 +131,7 @@ class Nmo(_Moveout):
         if self.check_moveout:
             check_correction(stream, forward, (functions.field.slowest, functions.field.fastest))
         return Stage(
-            replace(survey, extra={**survey.extra, **functions.variables(survey)}),
+            replace(with_mutes(survey), extra={**survey.extra, **functions.variables(survey)}),
             forward,
             resolved={"curve": functions.curve} | (describe(picks) if picks else {}),
             documents={"picks": picks_csv(picks)} if picks else {},
@@ -164,7 +165,7 @@ class InverseNmo(_Moveout):
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey
         require_gathers(self, survey)
-        output = replace(survey, extra=without_nmo(survey.extra))
+        output = replace(with_mutes(survey), extra=without_nmo(survey.extra))
         if self.velocity is not None:
             functions = self._functions(self.velocity, survey)
             copies = functions.block_copies(survey)
