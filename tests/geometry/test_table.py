@@ -68,6 +68,7 @@ def test_a_damaged_file_of_the_table_is_made_again(tmp_path, damage):
 
 @pytest.mark.parametrize("layout", ["a file a line", "one file", "shuffled", "no positions"])
 @pytest.mark.parametrize("descending", [False, True])
+@pytest.mark.filterwarnings("ignore:.*(3-D survey|no coordinates to scale)")
 def test_shots_of_different_lines_never_merge(tmp_path, layout, descending):
     table = sail(restart_records=True)
     if descending:  # The second line starts with the number that the first ended on.

@@ -58,9 +58,8 @@ def write(path, table, rows=slice(None), **words):
         size = starts[starts.index(byte) + 1] - byte
         stored = np.rint(np.broadcast_to(values, source.shape)).astype(f">i{size}")
         records[:, byte - 1 : byte - 1 + size] = stored[:, None].view(np.uint8)
-    records[:, 240:] = (
-        ((table["id"][:, None] + 1) * (-0.5) ** np.arange(8)).astype(">f4").view(np.uint8)
-    )
+    noise = np.cos(np.sqrt(np.abs(table["id"][:, None]) + 1) * 1000 * np.arange(8))
+    records[:, 240:] = ((table["id"][:, None] + 1) * noise).astype(">f4").view(np.uint8)
     binary = np.zeros(200, ">i2")
     binary[[8, 10, 12, 27]] = 4000, 8, 5, 1
     path.write_bytes(b"\x40" * 3200 + binary.tobytes() + records.tobytes())

@@ -111,7 +111,7 @@ def _describe(
     tried = numbers[:, np.linspace(0, len(one) - 1, min(5, len(one))).astype(int)].T
     alike = np.median([_correlation(*(read_samples(*place(n)) for n in pair)) for pair in tried])
 
-    if abs(alike) > 0.9999:
+    if abs(alike) > 0.9999 and not (lines_apart and distance):
         cause = "Their samples are the same" + " but for their sign" * int(alike < 0)
         cause += ", as in a copy"
     elif overlap or lines_apart:
