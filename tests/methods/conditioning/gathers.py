@@ -1,9 +1,12 @@
 """A small marine shot whose every arrival is known, and a way to run steps on it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import signal
 
 from tests.support import memory_stream, ricker, through, whole
+from unecho import geometry
 
 OFFSET = 100 + 25.0 * np.arange(48)
 
@@ -37,3 +40,10 @@ def band_noise(seed, shape, low, high):
 
 def run(gather, *steps, offset=OFFSET, **stream):
     return whole(through(memory_stream(gather, offset, **stream), *steps))
+
+
+def with_columns(stream, **columns):
+    """A stream in memory with columns of the trace table, which broadcast to (gather, trace)."""
+    block = whole(stream).with_columns(**columns)
+    survey = geometry.with_columns(stream.survey, *columns)
+    return replace(stream, survey=survey, read=lambda region: block.take(region[0]))

@@ -1,6 +1,6 @@
 """What the conditioning steps share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -57,3 +57,22 @@ def positions(traces: Samples, offset: NDArray[np.float64]) -> NDArray[np.float6
     strength = running_median(early, 3)
     source = np.flatnonzero(strength == strength.max()).mean()
     return 25.0 * (np.arange(len(offset)) - source)
+
+
+def by_cable(block: Block, chosen: NDArray[np.bool_]) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """Yield a gather's number and the rows of the `chosen` (gather, trace) traces of each cable.
+
+    A shot with several cables has its rows in the order of their channels. A shot with one, and
+    any other kind of gather, is taken whole, in order of offset.
+    """
+    cables = np.zeros(chosen.shape)
+    if "shot" in block.keys:
+        cables, channels = np.nan_to_num(block.column("cable")), block.column("channel")
+    for gather, wanted in enumerate(chosen):
+        numbers = np.unique(cables[gather, wanted])
+        for number in numbers:
+            rows = np.flatnonzero(wanted & (cables[gather] == number))
+            if len(numbers) > 1:
+                rows = rows[np.argsort(channels[gather, rows], kind="stable")]
+                rows = rows[:: 1 if np.diff(block.offset[gather, rows]).sum() >= 0 else -1]
+            yield gather, rows
