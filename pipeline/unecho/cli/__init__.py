@@ -27,6 +27,7 @@ for command in (
     start.examples,
     start.init,
     run.run,
+    run.kept,
     steps.steps,
     run.schema,
     files.info,

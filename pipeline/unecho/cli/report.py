@@ -68,10 +68,20 @@ def test(
     trial: Annotated[str, typer.Argument(metavar="KEY=VALUE,VALUE,...")],
     output: Annotated[str | None, typer.Argument(metavar="[OUT.png]")] = None,
     at: AtOption = None,
+    stack: Annotated[
+        bool, typer.Option("--stack", help="Compare stacks, and keep them for `unecho view`.")
+    ] = False,
+    along: Annotated[
+        str | None,
+        typer.Option(
+            metavar="STRETCH",
+            help="With --stack, such as cdp=100:300 or inline=30. Left out, the middle 400 traces.",
+        ),
+    ] = None,
     settings: SetOption = None,
     force: ReplaceOption = False,
 ) -> None:
-    """Draw a few gathers for several values of one parameter.
+    """Draw a few gathers, or a stack, for several values of one parameter.
 
     For example: unecho test flow.yaml demultiple.cut_ms=60,110,200
     """
@@ -83,5 +93,5 @@ def test(
     document = load_document(workflow, "workflow file")
     document = with_overrides(document, parse_settings(settings or ()))
     path = resolve_path(output or f"{os.path.splitext(workflow)[0]}_test.png")
-    run_trials(document, trial, at or (), path, force)
+    run_trials(document, trial, path, at=at or (), stack=stack, along=along, force=force)
     log.info("Wrote %s", path)

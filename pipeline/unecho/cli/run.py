@@ -1,4 +1,4 @@
-"""`unecho run` and `unecho schema`."""
+"""`unecho run`, `unecho kept` and `unecho schema`."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -122,6 +122,25 @@ def _run_each(
         if as_json:
             print(json_text(batch.as_json()))
     raise typer.Exit(batch.exit_status)
+
+
+def kept(
+    place: Annotated[str, typer.Argument(metavar="FLOW.yaml|FOLDER")],
+    clear: Annotated[bool, typer.Option("--clear", help="Remove them. Outputs stay.")] = False,
+    settings: SetOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
+) -> None:
+    """List or clear the results that runs have kept for reuse.
+
+    Give a workflow file, or the folder of its outputs.
+    """
+    from unecho.commands.kept import as_text, folder_of, kept_in
+    from unecho.formats.storage import json_text
+
+    is_workflow = place.lower().endswith((".yaml", ".yml"))
+    named = _document(place, None, settings, None, for_each=False) if is_workflow else place
+    found = kept_in(folder_of(named), clear)
+    print(json_text(found) if as_json else as_text(found))
 
 
 def schema(

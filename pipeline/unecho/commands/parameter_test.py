@@ -1,25 +1,32 @@
-"""A parameter test: a few gathers, several values of one parameter, one picture."""
+"""A parameter test: a few gathers or a stack, several values of one parameter, one picture."""
 
 import json
 import logging
-from collections.abc import Sequence
-from contextlib import ExitStack
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from unecho.commands.stack_trials import keep_trials, trial_stacks
 from unecho.core.errors import InputError
 from unecho.core.positions import Positions, positions_of
 from unecho.core.survey import Survey
 from unecho.core.tally import Tally
 from unecho.formats.document import Document
 from unecho.formats.yaml_text import parse_yaml
-from unecho.qc.parameter_figure import removed_share, trial_picture
+from unecho.qc.parameter_figure import (
+    Outcome,
+    removed_share,
+    stack_difference,
+    stacks_picture,
+    trial_picture,
+)
 from unecho.qc.subject import named_gathers
 from unecho.runner.outputs.fingerprint import digest
 from unecho.runner.outputs.publishing import holding, publish_bytes
 from unecho.runner.outputs.staging import Target
 from unecho.runner.overrides import place_of, with_overrides
 from unecho.runner.placeholders import refuse_unfilled
-from unecho.runner.plan import open_plan
+from unecho.runner.plan import Plan, open_plan
 from unecho.runner.workflow import Workflow, parse_workflow
 
 GATHERS = 3
@@ -31,10 +38,21 @@ _EXAMPLE = "as in demultiple.cut_ms=60,110,200"
 log = logging.getLogger(__name__)
 
 
-def run_trials(document: Document, trial: str, at: Sequence[str], path: str, force: bool) -> None:
-    """Draw what each value of `trial`, a text such as `key=1,2,3`, makes of a few gathers."""
+def run_trials(
+    document: Document,
+    trial: str,
+    path: str,
+    *,
+    at: Sequence[str] = (),
+    stack: bool = False,
+    along: str | None = None,
+    force: bool = False,
+) -> None:
+    """Draw what each value of `trial`, a text such as `key=1,2,3`, makes of gathers or a stack."""
     if not path.lower().endswith(".png"):
         raise InputError(f"{path}: the picture is a PNG. End its name with .png.")
+    if (at and stack) or (along and not stack):
+        raise InputError("--at names gathers, and --along names the stretch for --stack. Use one.")
     refuse_unfilled(document)
     key, values = _parse(document, trial)
     variants = {
@@ -43,36 +61,52 @@ def run_trials(document: Document, trial: str, at: Sequence[str], path: str, for
     }
     number = _tested_node(document, key, list(variants.values()))
     workflow, target = next(iter(variants.values())), Target(path, digest(trial))
-    parent = workflow.graph.nodes[number].parent
-    with ExitStack() as stack:
-        stack.enter_context(holding([target], force))
-        plan = stack.enter_context(open_plan(workflow))
-        before = plan.at(parent)
-        positions = _positions(before.survey, at)
-        given = before.stream.gathers(positions), before.survey
-        if skipped := before.skipped:
+    with holding([target], force), open_plan(workflow) as plan:
+        if skipped := plan.at(workflow.graph.nodes[number].parent).skipped:
             log.info(
                 "Parameters left open are chosen here from gathers that skip %s; a run may differ",
                 ", ".join(skipped),
             )
-        results = {}
-        for label, variant in variants.items():
-            stage = before.stage_for(variant.graph.nodes[number].step)
-            if (
-                stage.sort
-                or stage.survey.shape != before.survey.shape
-                or len(stage.survey.panel) > 1
-            ):
-                raise InputError(f"{key}: this step does not work gather by gather, so no test.")
-            made = before.stream.operation(stage)(given[0], positions, Tally())
-            results[label] = made.block, stage.survey
-        shares = {}
-        if "flattened" not in workflow.graph.nodes[number].step.undoes:
-            found = {label: removed_share(given, result) for label, result in results.items()}
-            shares = {label: share for label, share in found.items() if share is not None}
-        publish_bytes(target, trial_picture(key, given, results, shares))
+        if stack:
+            stacks = trial_stacks(plan, number, variants, along)
+            publish_bytes(target, _stacks_picture(key, stacks))
+            keep_trials(f"{os.path.splitext(path)[0]}.trials", key, stacks, document.source)
+        else:
+            publish_bytes(target, _gathers_picture(plan, number, key, variants, at))
+
+
+def _gathers_picture(
+    plan: Plan, number: int, key: str, variants: Mapping[str, Workflow], at: Sequence[str]
+) -> bytes:
+    node = plan.workflow.graph.nodes[number]
+    before, results = plan.at(node.parent), {}
+    positions = _positions(before.survey, at)
+    given = before.stream.gathers(positions), before.survey
+    for label, variant in variants.items():
+        step = variant.graph.nodes[number].step
+        stage = before.stage_for(step)
+        if stage.sort or stage.survey.shape != before.survey.shape or len(stage.survey.panel) > 1:
+            raise InputError(f"{key}: this step does not work gather by gather. Give --stack.")
+        made = before.stream.operation(stage)(given[0], positions, Tally())
+        results[label] = made.block, stage.survey
+    shares = {}
+    if "flattened" not in node.step.undoes:
+        found = {label: removed_share(given, result) for label, result in results.items()}
+        shares = {label: share for label, share in found.items() if share is not None}
     for label, share in shares.items():
         log.info("%s=%s removes %.1f%% of the energy", key, label, 100 * share)
+    return trial_picture(key, given, results, shares)
+
+
+def _stacks_picture(key: str, stacks: Mapping[str, Outcome]) -> bytes:
+    (first, reference), *others = stacks.items()
+    shares = {label: stack_difference(reference, stack) for label, stack in others}
+    for label, share in shares.items():
+        if share is not None:
+            log.info(
+                "%s=%s differs from %s by %.1f%% of its energy", key, label, first, 100 * share
+            )
+    return stacks_picture(key, stacks, shares)
 
 
 def _parse(document: Document, trial: str) -> tuple[str, dict[str, Any]]:

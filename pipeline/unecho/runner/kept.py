@@ -86,6 +86,11 @@ class KeptResults:
     def folder_of(self, step: str, recipe: int) -> str:
         return f"{self.folder}/{step}-{recipe:016x}"
 
+    @property
+    def takes_choices(self) -> bool:
+        """A command that only looks at the data makes no folder for its choices alone."""
+        return self.writes and bool(self.run or self._used or os.path.isdir(self.folder))
+
     def use(self, folder: str, depth: int) -> None:
         """Mark a point's folder as used now. A run's mark protects it until that run finishes."""
         if self.writes and folder not in self._used:

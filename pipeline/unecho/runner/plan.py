@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from unecho.core.block import unchanged
+from unecho.core.block import Block, unchanged
 from unecho.core.errors import InputError
 from unecho.core.options import is_url, resolve_path
 from unecho.core.positions import Positions
@@ -198,14 +198,22 @@ class Plan:
             list(in_threads(work.job({}), work.items))
             work.finished()
 
-    def keep(self, point: Point, positions: Positions) -> None:
-        """Compute and keep some of a point's gathers, which are about to be read several times."""
-        if point.kept.writes and not (point.is_read and not point.quick):
-            point.keep()
-            assert point.files
-            gathers = np.zeros(point.survey.counts.size, bool)
-            gathers[positions] = True
-            self.fill(WantedFiles(point, point.files, point.name, gathers))
+    def gathers(self, point: Point, positions: Positions) -> Block:
+        """Return many gathers. They are made in threads, and kept with those that they take."""
+        wanted, taken = list[WantedFiles](), positions
+        point.keep()
+        for above in reversed(point.lineage) if point.kept.writes else ():
+            if above.files:
+                gathers = np.zeros(above.survey.counts.size, bool)
+                gathers[taken] = True
+                wanted.insert(0, WantedFiles(above, above.files, above.name, gathers))
+                taken = np.flatnonzero(gathers & ~above.files.files.holds(len(gathers)))
+            if not len(taken) or (above.is_read and not above.quick):
+                break
+            taken = above.taken(taken)
+        for one in wanted:
+            self.fill(one)
+        return point.stream.gathers(positions)
 
     @contextmanager
     def _naming(self, number: int) -> Iterator[None]:

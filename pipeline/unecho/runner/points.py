@@ -102,6 +102,12 @@ class Point:
         assert self.stage
         return GatherMap.between(self.parent.survey.grid, self.survey.grid, self.stage.takes)
 
+    def taken(self, positions: Positions) -> Positions:
+        """Return the parent's gathers that some of its own are computed from."""
+        if self.parent and self.stage and isinstance(self.stage.sort, TraceStore):
+            return self.stage.sort.feeding(self.parent.stream, positions)
+        return self.mapping(positions)
+
     def keep(self) -> None:
         """From now on, read the gathers that are kept here, and keep those that are planned."""
         if self.files is None:
@@ -199,7 +205,7 @@ class Point:
         return choice
 
     def _save(self, folder: str, name: str, key: int, choice: Choice) -> None:
-        if self.kept.writes:
+        if self.kept.takes_choices:
             self.kept.use(folder, self.stream.depth + 1)
             save_choice(f"{folder}/choices/{name}", key, choice, self._shared)
 

@@ -151,6 +151,11 @@ class TraceStore:
         read = _Unstored(grid.shape, self.rules, grid, stream.reader, headers, bounds, batch)
         return replace(stream, survey=survey, read=read, chunk=None, headers=None)
 
+    def feeding(self, stream: Stream, positions: Positions) -> Positions:
+        """Return the old gathers that may hold traces of some new ones."""
+        _, grid, bounds = self._scanned or self._scan(stream.of_headers())
+        return np.flatnonzero(grid.meets(bounds, positions))
+
     def _scan(self, stream: Stream) -> tuple[Survey, NewGrid, NDArray[np.int64]]:
         tiling, bounds = tiling_to_read(stream.survey, stream.chunk), []
 
