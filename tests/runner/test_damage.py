@@ -38,7 +38,8 @@ FILES = {
     "gathers.sgy/partial-*/data.seams": 3,
     "gathers.sgy/partial-*/blocks.json": 3,
     "edits.csv/partial-*/data.rows/*": 1,
-    "*/index-*/**/*.*": 0,
+    "*/table/parts/*": 0,
+    "*/table/surveys/[0-9a-f]*": 0,
 }
 
 
