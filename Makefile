@@ -22,7 +22,7 @@ test-deployment: $(VENV)/.test
 
 # MDIO holds pandas and fsspec at older releases, so it has an environment of its own.
 test-mdio: $(VENV)/mdio/.installed
-	$(VENV)/mdio/bin/pytest -q -m mdio tests/accessor/test_mdio.py $(ARGS)
+	$(VENV)/mdio/bin/pytest -q -m mdio tests/accessor/test_mdio.py tests/test_field_survey.py $(ARGS)
 
 test-viewer: $(VENV)/.browser
 	tests/viewer/install-chromium

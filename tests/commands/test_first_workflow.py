@@ -75,7 +75,12 @@ def test_shots_without_cdp_numbers_are_binned(line):
             header[segyio.TraceField.CDP] = 0
     flow, steps = init("raw.sgy")
     assert steps == MARINE
-    assert flow["steps"][3] == {"sort": {"gather": "cdp", "binning": {"size": 12.5}}}
+    sort = flow["steps"][3]["sort"]
+    assert (sort["gather"], sort["binning"]["size"], sort["binning"]["azimuth"]) == (
+        "cdp",
+        12.5,
+        90,
+    )
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,8 @@ def read(tmp_path):
         '"SP #","static","why"\n,ms,\n"1,001",1.5,"two\nlines"\n1002,-2\n',
         "# Static by shot point\n# Shot point  Tide (ms)\n 1001  1.5 # calm\n1002\t-2\nEND",
         "sp\tstatic ms\n1001\t1.5\nsp\tstatic ms\n1.002000e+03\t\u22122\n",
+        "sp,static_ms\n-,-\n1001,1.5\n1002,-2\n",
+        "name,sp,static_ms\na,1001,1.5\nb,1002,-2\nTotal,2003,-0.5\n",
         "1001,1.5\n1002,-2\nsp,static [ms]\n",
     ],
 )

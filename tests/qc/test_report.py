@@ -219,7 +219,7 @@ def test_a_chapter_that_fails_costs_the_run_nothing(only, tmp_path, monkeypatch)
     monkeypatch.setattr(survey_chapters.figures, "section_frames", None)
     record = unecho.run(write_flow(tmp_path, [NMO, {"write": "a.zarr"}], report="a.html"))
     assert record["status"] == "done" and "'Stack'" in record["warnings"][-1]
-    assert len(figures) == 1 and "could not be drawn" in Page(tmp_path / "a.html").text
+    assert len(figures) == 2 and "could not be drawn" in Page(tmp_path / "a.html").text
 
 
 def test_bad_requests_exit_2_and_damage_nothing(run, tmp_path):

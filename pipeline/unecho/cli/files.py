@@ -25,19 +25,21 @@ ReadOption = Annotated[
         "delay_ms, lag_times, domain, unit, keys, offsets, offset_scalar, binning, "
         "coordinate_scalar, coordinate_units, stacked, auxiliary, component, reverse_polarity, "
         "trace_weights, salvage, nan_samples, check_keys, check_files, text_encoding, "
-        "extended_text_headers, extra_trace_headers.",
+        "extended_text_headers, extra_trace_headers, navigation, channels.",
     ),
 ]
 
 
 def info(
     paths: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="One survey's files, or a cube.")
+        list[str],
+        typer.Argument(metavar="FILE...", help="One survey's files or folder, or a cube."),
     ],
     gather: GatherOption = None,
     settings: ReadOption = None,
 ) -> None:
     """Tell what SEG-Y, SU or a cube holds, and what looks wrong."""
+    from unecho.commands.survey_folder import with_folders
     from unecho.formats.description import describe
     from unecho.formats.document import Document
     from unecho.formats.source import InputOptions
@@ -46,7 +48,9 @@ def info(
     document = Document({"input": input_keys(paths, gather)}, "command line")
     document = with_values(document, parse_settings(qualified(settings, "input", ("input",))))
     with hinting():
-        description = describe(document.validate(InputOptions, ("input",), document.data["input"]))
+        description = describe(
+            document.validate(InputOptions, ("input",), with_folders(document.data["input"]))
+        )
     problems = description.sections["What looks wrong"]
     if any("input." in problem for problem in problems):
         problems.append(_SET_HINT)

@@ -11,7 +11,8 @@ from unecho.cli.files import GatherOption, ReadOption, hinting, input_keys, qual
 
 def init(
     paths: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="One survey's files, or a cube.")
+        list[str],
+        typer.Argument(metavar="FILE...", help="One survey's files or folder, or a cube."),
     ],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FLOW.yaml", help="The workflow to write.")

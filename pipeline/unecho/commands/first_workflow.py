@@ -3,7 +3,7 @@
 import os
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 import yaml
 
 from unecho.commands.new_file import write_new
-from unecho.commands.survey_kind import SurveyKind, examine
+from unecho.commands.survey_folder import navigation_beside, with_folders
+from unecho.commands.survey_kind import SurveyKind, examine, has_positions
 from unecho.core.errors import InputError, warn
 from unecho.core.options import is_url, resolve_path
 from unecho.core.wording import counted
@@ -19,6 +20,7 @@ from unecho.formats.cube import is_cube
 from unecho.formats.document import Document
 from unecho.formats.source import InputOptions
 from unecho.formats.storage import filesystem
+from unecho.geometry.bins import binning_text
 from unecho.runner.placeholders import NAME
 
 _LEAST_FOLD = 8
@@ -33,25 +35,32 @@ _REASONS = {
 
 def write_first_workflow(document: Document, output: str, velocity: str | None) -> str:
     """Write the workflow for a document that holds only `input`, and say what was found."""
-    path, given = resolve_path(output), document.data["input"]
+    path, given = resolve_path(output), with_folders(document.data["input"])
     taken = InputError(f"{output}: this file exists. Name another with --output.")
     if os.path.lexists(path):
         raise taken
     if velocity and not filesystem(file := resolve_path(velocity)).exists(file):
         raise InputError(f"{velocity}: no such file. Leave --velocity out to have them picked.")
     options = document.validate(InputOptions, ("input",), given)
+    kind, doubts = None, []
+    if not options.navigation and (beside := _wanted_navigation(options, given["path"])):
+        try:
+            kind = examine(document.validate(InputOptions, ("input",), given | beside))
+            given |= beside
+        except InputError as error:
+            doubts.append(f"There is navigation nearby, which is not used. {error}")
+    kind = kind or examine(options)
+    kind.doubts += doubts
     folder = os.path.dirname(path)
-    paths = [_seen_from(folder, name) for name in np.atleast_1d(given["path"]).tolist()]
     velocity = velocity and _seen_from(folder, velocity)
-    kind = examine(options)
 
-    keys = {**given, "path": paths[0] if len(paths) == 1 else paths, **kind.keys}
+    keys = _with_paths_from(folder, given) | kind.keys
     # A stack or a lone gather may have no keys to name. A cube has an order of its own.
     if np.count_nonzero(kind.survey.counts) > 1 and not kind.survey.stacked:
         names = list(kind.survey.grid)
         if not is_cube(options.path[0]) or names == ["shot"]:
             keys["gather"] = names[0] if len(names) == 1 else names
-    name = re.sub(r"[^A-Za-z0-9_-]+", "_", PurePath(options.path[0]).stem)[:60].strip("_")
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", _survey_name(options.path))[:60].strip("_")
     out, summary = f"out/{name or 'survey'}", _summary(kind)
     lines = [
         *_comment(summary),
@@ -69,6 +78,30 @@ def write_first_workflow(document: Document, output: str, velocity: str | None) 
     for doubt in kind.doubts:
         warn(doubt)
     return summary
+
+
+def _wanted_navigation(options: InputOptions, paths: Any) -> dict[str, Any]:
+    """The `navigation` key, if there are such files beside traces that have no positions."""
+    beside = {} if is_cube(options.path[0]) else navigation_beside(np.atleast_1d(paths).tolist())
+    return {} if not beside or has_positions(options) else beside
+
+
+def _survey_name(paths: Sequence[str]) -> str:
+    """That of the one file, or of the folder of several."""
+    first = PurePath(paths[0])
+    return first.stem if len(paths) == 1 else first.parent.name
+
+
+def _with_paths_from(folder: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The input's keys, with their paths as a workflow in that folder needs them."""
+    moved = dict(keys)
+    for key in {"path", "log", "navigation"} & keys.keys():
+        if isinstance(keys[key], Mapping):
+            moved[key] = _with_paths_from(folder, keys[key])
+        else:
+            paths = [_seen_from(folder, name) for name in np.atleast_1d(keys[key]).tolist()]
+            moved[key] = paths[0] if len(paths) == 1 else paths
+    return moved
 
 
 def _seen_from(folder: str, name: str) -> str:
@@ -92,9 +125,10 @@ def _summary(kind: SurveyKind) -> str:
     gathers = f"{counted(count, noun)} of up to {counted(survey.traces, 'trace')}"
     if survey.farthest_offset == 0:
         return f"Data without offsets: {gathers}."
+    least, greatest = np.round(survey.offset_range, 1)
     unit = kind.keys.get("unit") or survey.unit or ""
-    gathers += f", at offsets from {survey.offset_range[0]:g} to {survey.offset_range[1]:g} {unit}"
-    gathers = gathers.rstrip()
+    gathers += f", at offsets from {least:g} to {greatest:g} {unit}"
+    gathers = gathers.rstrip() + f". The survey is {kind.acquisition}" * bool(kind.acquisition)
     if survey.time.units != "s":
         return f"Data in depth: {gathers}."
     moveout = "after NMO" if kind.corrected else "before NMO"
@@ -126,7 +160,12 @@ def _steps(kind: SurveyKind, out: str, velocity: str | None) -> Iterator[str]:
         yield from _step(trial, "To try the workflow on a part of the survey first:", on=False)
     if in_time and not kind.corrected:
         yield from _noise_steps(kind)
-    can_stack = kind.fold >= _LEAST_FOLD and bool(kind.bins or kind.bin_size)
+    can_stack = kind.fold >= _LEAST_FOLD and bool(kind.bins or kind.binning)
+    if kind.binning and (can_stack or len(kind.binning.sizes) == 2):
+        gather = "cdp" if len(kind.binning.sizes) == 1 else "[inline, crossline]"
+        yield from _step("sort:", "Bins the midpoints. This grid stays put as more shots arrive.")
+        yield f"      gather: {gather}"
+        yield f"      binning: {binning_text(kind.binning.stated())}"
     if not can_stack:
         reason = (
             f"A fold of {kind.fold} is too low for velocities and Radon, so the workflow ends here."
@@ -135,10 +174,7 @@ def _steps(kind: SurveyKind, out: str, velocity: str | None) -> Iterator[str]:
         )
         yield from _step(f"write: {out}/gathers.sgy", reason if has_offsets else "")
         return
-    if kind.bin_size:
-        sort = f"sort: {{gather: cdp, binning: {{size: {kind.bin_size:g}}}}}"
-        yield from _step(sort, "The headers number no CDPs, so the midpoints are binned, in 2-D.")
-    elif tuple(survey.grid) != kind.bins:
+    if not kind.binning and tuple(survey.grid) != kind.bins:
         yield from _step(f"sort: {_yaml(list(kind.bins)) if kind.bins[1:] else kind.bins[0]}")
     if in_time:
         yield from _moveout_steps(kind, velocity)
@@ -209,7 +245,7 @@ def _yaml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_yaml, value))}]"
     if isinstance(value, str):
-        plain = re.fullmatch(r"(\.*/|[A-Za-z])[\w./-]*", value, re.ASCII)
+        plain = re.fullmatch(r"(\.*/|[A-Za-z])[\w./*-]*", value, re.ASCII)
         if plain and yaml.safe_load(value) == value:
             return value
         return yaml.safe_dump(

@@ -124,7 +124,7 @@ def report_files(
             FlowPoint(stream, step.summariser(stream), path if is_cube(path) else None)
             for stream, path in zip(streams, (s.path[0] for s in sources), strict=True)
         ]
-        subject = Subject(views)
+        subject = Subject(views, source=views[0].stream)
         if len(views) == 2:
             before, after = (replace(view, stored=None) for view in views)
             subject = Subject([before, after], ["processing"])

@@ -4,19 +4,27 @@ import re
 import tempfile
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from unecho.core.block import Block
-from unecho.core.errors import InputError, UnechoWarning
+from unecho.core.errors import InputError, UnechoWarning, warn
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.core.threads import in_threads
 from unecho.formats.cube import is_cube
 from unecho.formats.segy import header_word, in_force
+from unecho.formats.segy.check_file import inspect_file
 from unecho.formats.segy.check_survey import SurveyCheck
+from unecho.formats.segy.choose_geometry import stated_geometry
+from unecho.formats.segy.trace_bytes import read_headers
 from unecho.formats.source import InputOptions, check_input, open_source, screened
+from unecho.geometry import acquisition_of, scan_table
+from unecho.geometry.bins import Binning
+from unecho.geometry.coverage import Coverage, suitable_bins
+from unecho.geometry.outline import Outline
 from unecho.methods.sea_floor.floor import SeaFloor
 from unecho.methods.sea_floor.picking import WATER_VELOCITY, pick_sea_floor
 from unecho.methods.srme import survey_geometry
@@ -50,10 +58,12 @@ class SurveyKind:
     """Why `srme` cannot serve marine data, if it cannot."""
     bins: tuple[str, ...] = ()
     """The keys of the midpoint gathers: none if the headers do not number them."""
-    bin_size: float | None = None
-    """Half the group interval, for shots that have positions and no CDP numbers."""
+    binning: Binning | None = None
+    """Bins that suit shots which have positions and no bin numbers."""
     fold: int = 0
-    """Of the fullest midpoint gather; estimated where `bin_size` is given."""
+    """Of the fullest midpoint gather."""
+    acquisition: str = ""
+    """Such as "3-D, with 3 sail lines, 2 cables and 2 guns, at azimuth 31"."""
 
 
 def examine(options: InputOptions) -> SurveyKind:
@@ -90,8 +100,9 @@ def _examine(options: InputOptions, index: str) -> SurveyKind:
     by_midpoint = not {"shot", "receiver"} & set(survey.grid)
     if by_midpoint:
         kind.bins, kind.fold = tuple(survey.grid), survey.traces
-    else:
+    elif not options.navigation:  # Bin numbers in the headers would be older than the navigation.
         _find_bins(kind, options, samples, f"{index}/bins")
+    _fit_bins(kind, stream)
     if survey.time.units != "s":
         return kind
 
@@ -112,6 +123,13 @@ def _examine(options: InputOptions, index: str) -> SurveyKind:
     if floor.found:
         kind.against_srme = _refusal_of_srme(shots) if shots else "it needs whole shot gathers"
     return kind
+
+
+def has_positions(options: InputOptions) -> bool:
+    """Whether the first file's trace headers hold receiver positions."""
+    layout = inspect_file(options, options.path[0])[0][0]
+    headers = read_headers(layout, np.arange(min(layout.traces, 1000)))
+    return bool(stated_geometry(layout.name, layout, options).value(headers, "receiver_x").any())
 
 
 def _itself(block: Block) -> Block:
@@ -177,10 +195,29 @@ def _find_bins(kind: SurveyKind, options: InputOptions, samples: list[Block], in
         if stream and np.count_nonzero(stream.survey.counts) > survey.traces // 2:
             kind.bins, kind.fold = bins, stream.survey.traces
             return
-    offsets = np.unique(samples[0].offset[samples[0].live])
-    if "source_x" in survey.extra and len(offsets) > 1:
-        kind.bin_size = float(f"{np.median(np.diff(offsets)) / 2:.4g}")
-        kind.fold = min(int(np.count_nonzero(survey.counts)), survey.traces // 2)
+
+
+def _fit_bins(kind: SurveyKind, stream: Stream) -> None:
+    """Tell 2-D from 3-D by the positions, and bin the midpoints if the headers do not suit."""
+    survey = stream.survey
+    if "receiver_x" not in survey.extra or survey.file_headers.get("angles"):
+        return
+    scan, acquisition = partial(scan_table, stream), acquisition_of(stream)
+    outline = Outline.of(scan, acquisition.cables, int(survey.counts.sum(dtype=np.int64)))
+    if len(outline) < 2 or not (fitted := suitable_bins(survey.name, scan, outline, acquisition)):
+        return
+    is_3d = len(fitted.binning.sizes) == 2
+    if not is_3d and acquisition.lines > 1 and not kind.bins:
+        warn(
+            f"{survey.name}: these are {acquisition.lines} separate 2-D lines, which cannot share "
+            "CDPs. Write a workflow for one of them, and run it on all with `unecho run --each`."
+        )
+        return
+    kind.acquisition = outline.description(fitted.binning)
+    # The CDP numbers of a 3-D survey often count along each sail line alone.
+    unsuited = not kind.bins or (is_3d and len(kind.bins) == 1 and not kind.corrected)
+    if unsuited and (coverage := Coverage.of(scan, fitted.bins)):
+        kind.binning, kind.fold = fitted.binning, int(coverage.fold.max())
 
 
 def _refusal_of_srme(stream: Stream) -> str:

@@ -1,9 +1,11 @@
 """What `unecho info` tells of an input."""
 
 import json
+import tempfile
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from unecho.core.errors import InputError
 from unecho.core.survey import HEADER_BYTES, Survey, TimeAxis
 from unecho.core.threads import in_threads
 from unecho.formats.cube import is_cube, missing_chunks
+from unecho.formats.navigation.navigation import Navigation
 from unecho.formats.segy.check_samples import sample_traces
 from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.segy.file_header import FILE_HEADER_BYTES, TEXT_BYTES
@@ -22,6 +25,7 @@ from unecho.formats.segy.headers import ENDS, SEGYIO_WORDS, SHARED_BYTES
 from unecho.formats.segy.history import in_force, recorded_in_force
 from unecho.formats.segy.trace_kinds import describe_codes
 from unecho.formats.source import InputOptions, check_input, open_source, supplier_of
+from unecho.formats.survey_map import describe_acquisition
 
 _UNITS = {"m": "metres", "ft": "feet", None: "not stated"}
 
@@ -49,10 +53,13 @@ class Description:
 def describe(options: InputOptions) -> Description:
     """As much as can be found, even of an input that a run would refuse."""
     check_input(options)
-    return _describe_cube(options) if is_cube(options.path[0]) else _describe_files(options)
+    if is_cube(options.path[0]):
+        return _describe_cube(options)
+    with tempfile.TemporaryDirectory(prefix="unecho-") as folder:
+        return _describe_files(options, folder)
 
 
-def _describe_files(options: InputOptions) -> Description:
+def _describe_files(options: InputOptions, folder: str) -> Description:
     found = SurveyCheck.of(options.path, options, in_threads, supplier_of(options, in_threads))
     layouts = found.layouts
     cut = [lay.path for lay in layouts if not lay.traces or (lay.leftover and not options.salvage)]
@@ -60,7 +67,7 @@ def _describe_files(options: InputOptions) -> Description:
     damage = next((m for path in cut for m in fatal if m.startswith(f"{path}: ")), None)
     if all(layout.traces for layout in layouts):
         try:
-            found.scan(in_threads, samples=True)
+            found.scan(in_threads, folder, samples=True)
         except InputError as error:
             found.findings.append(Finding(str(error), fatal=True))
     misread = any(": the samples are" in m or "but the samples look" in m for m in fatal)
@@ -78,12 +85,28 @@ def _describe_files(options: InputOptions) -> Description:
             layout, raw = sample_traces(layouts[0])
             samples = layout.decode(raw)
         facts["amplitudes"] = _amplitudes(samples, f"{len(raw)} traces")
+    shot, maps = _acquisition(found)
     sections = {
+        **maps,
         "Text header": _cards(found.file_headers["text"]),
         "Header words that vary": _words(found),
         "What looks wrong": _problems(found.findings),
     }
-    return Description(found.name, facts | _geometry_facts(found), sections, damage)
+    return Description(found.name, facts | _geometry_facts(found) | shot, sections, damage)
+
+
+def _acquisition(found: SurveyCheck) -> tuple[dict[str, str], dict[str, list[str]]]:
+    grid, geometry = found.grid, found.geometry
+    if not (grid and geometry and found.table) or found.stacked or geometry.angles:
+        return {}, {}
+    if not found.summary.in_use("receiver_x", "receiver_y") or found.summary.findings:
+        return {}, {}
+    scan = partial(found.table.scan, in_threads)
+    facts, maps = describe_acquisition(found.name, scan, found.acquisition, grid.traces, found.unit)
+    if isinstance(navigation := found.supplier, Navigation):
+        facts["navigation"] = navigation.description()
+        maps["Left out of the merge"] = navigation.notes(found.reports)
+    return facts, maps
 
 
 def _file_facts(found: SurveyCheck) -> dict[str, str]:
@@ -134,7 +157,8 @@ def _geometry_facts(found: SurveyCheck) -> dict[str, str]:
     if "offset" in ranges:
         origins = {"header": geometry.word("offset"), "none": "input.offsets=none"}
         source = str(origins.get(geometry.offsets, f"the {geometry.offsets}"))
-        facts["offsets"] = f"{_span(*ranges['offset'])}, from {source}"
+        source = "the navigation" if "offset" in (geometry.supplied or ()) else source
+        facts["offsets"] = f"{_span(*np.round(ranges['offset'], 2))}, from {source}"
     for name in ENDS:
         if any(ranges.get(name, ())):
             facts[name] = _span(*ranges[name])

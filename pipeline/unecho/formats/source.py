@@ -35,14 +35,32 @@ class InputOptions(SegyOptions):
     channels: tuple[int, int] | None = None
     """The first and last seismic channel. The others are auxiliary, and are left out."""
 
+    @field_validator("channels")
+    @classmethod
+    def _ascend(cls, given: tuple[int, int] | None) -> tuple[int, int] | None:
+        if given and given[0] > given[1]:
+            raise ValueError("give the first seismic channel and then the last, as in [1, 480]")
+        return given
+
     @field_validator("path", mode="before")
     @classmethod
     def _find(cls, given: Any, info: ValidationInfo) -> Any:
         return find_paths(given, (info.context or {}).get("folder", ""))
 
+    @property
+    def side_files(self) -> tuple[str, ...]:
+        """The navigation files and logs."""
+        return (*self.navigation.path, *self.navigation.log) if self.navigation else ()
+
 
 def check_input(options: InputOptions) -> None:
     """Refuse what cannot be read, before a cluster starts."""
+    for path in options.side_files:
+        if not filesystem(path).isfile(path):
+            raise InputError(
+                f"{path}: no such navigation file or log, and nothing matches it. Check the path; "
+                "in a workflow it is relative to the workflow file."
+            )
     for path in options.path:
         fs = filesystem(path)
         if not fs.exists(path):

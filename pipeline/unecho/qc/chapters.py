@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from unecho.core.errors import InputError, warn
-from unecho.qc import gather_chapters, plots, survey_chapters
+from unecho.qc import gather_chapters, plots, shot_chapters, survey_chapters
 from unecho.qc.subject import Chapter, Subject
 
 _CHAPTERS: dict[str, Callable[[Subject, Chapter], None]] = {
@@ -13,8 +13,12 @@ _CHAPTERS: dict[str, Callable[[Subject, Chapter], None]] = {
     "Gathers": gather_chapters.gathers,
     "Semblance": gather_chapters.semblance,
     "Sea floor and velocities": survey_chapters.sea_floor_and_velocities,
+    "Acquisition": shot_chapters.acquisition,
+    "Coverage": shot_chapters.coverage,
     "Fold": survey_chapters.fold,
+    "Shots and cables": shot_chapters.shots_and_cables,
     "Removed energy": survey_chapters.removed_energy,
+    "Other measures": survey_chapters.other_measures,
     "Spectra": gather_chapters.spectra,
     "AVO": gather_chapters.avo,
 }

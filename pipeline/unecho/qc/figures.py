@@ -17,12 +17,17 @@ WIDTH = 12.0
 """Inches."""
 SECTION_HEIGHT = 6.6
 """Inches: with its labels, a section fits a laptop's screen."""
+ROUNDING = 1e-10
+"""A difference with this share of the energy is float32 rounding."""
 MOST_CELLS = 600
 """Cells along a side of a map."""
 
 
 def stage_frames(stages: Sequence[Array], steps: Sequence[str]) -> dict[str, Array]:
-    """The data before the first step and after each, and then what each removed, by label."""
+    """The data before the first step and after each, and then what each removed, by label.
+
+    Where a step removed nothing, the label says so.
+    """
     if len(stages) == 1:
         return {"": stages[0]}
     names = [f" {step}" for step in steps] if len(steps) > 1 else [""]
@@ -32,7 +37,13 @@ def stage_frames(stages: Sequence[Array], steps: Sequence[str]) -> dict[str, Arr
     frames |= {f"After{name}": after for name, after in zip(names, stages[1:], strict=True)}
     for name, before, after in zip(names, stages, stages[1:], strict=False):
         if before.shape == after.shape:
-            frames[f"Removed{' by' * bool(name)}{name}"] = before - after
+            gone = before - after
+            verb = (
+                "Removed"
+                if np.nansum(gone**2) > ROUNDING * np.nansum(before**2)
+                else "Nothing removed"
+            )
+            frames[f"{verb}{' by' * bool(name)}{name}"] = gone
     return frames
 
 

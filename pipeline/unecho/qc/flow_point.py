@@ -14,7 +14,7 @@ from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.core.threads import in_threads
 from unecho.formats.cube import cube_store
-from unecho.qc.gather_summary import MEASURES, TIME_SLICES, Summariser, slice_samples
+from unecho.qc.gather_summary import TIME_SLICES, Summariser, is_measure, slice_samples
 
 _BATCH_BYTES = 16_000_000
 _MOST_SLICED_BYTES = 2_000_000_000
@@ -83,8 +83,9 @@ class FlowPoint:
 
     def measures(self) -> dict[str, NDArray[np.float64]]:
         """The stored numbers of every gather."""
-        stored = {name: self._cube[name] for name in MEASURES if name in self._cube}
-        stored = {n: a for n, a in stored.items() if a.shape == self.survey.shape}
+        stored = {n: a for n, a in self._cube.items() if n == "fold" or is_measure(n, a.dtype)}
+        on_grid = (*self.survey.grid,)
+        stored = {n: a for n, a in stored.items() if a.metadata.dimension_names == on_grid}
         return {name: np.asarray(array[...], float) for name, array in stored.items()}
 
     def summaries(self, positions: Positions) -> Block:

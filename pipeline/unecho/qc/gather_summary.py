@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from unecho.core.block import Block
 from unecho.core.stream import Apply, Stage, Stream, as_result
 from unecho.core.survey import HEADER_BYTES, Survey, Variable
+from unecho.geometry import COLUMNS
 from unecho.methods.base import Step
 from unecho.methods.stacking.mean import stack
 from unecho.methods.velocity.nmo import Nmo
 
 TIME_SLICES = tuple(f"slice_{number}" for number in range(8))
 """In 3-D, the stack at a few times. A stored cube gives a time slice only by being read whole."""
-_PASSED_ON = ("removed_energy", "sea_floor", "water_depth")
-MEASURES = ("fold", "energy", *_PASSED_ON)
-"""The other numbers that a summary may hold for each gather."""
+KNOWN_MEASURES = ("fold", "energy", "near_offset", "removed_energy", "sea_floor", "water_depth")
+"""The numbers of each gather that have chapters of their own."""
 
 
 class ReportSummary(Step):
@@ -61,10 +61,11 @@ class Summariser:
     energy: bool
 
     def stage(self, survey: Survey) -> Stage:
-        names = [n for n in _PASSED_ON if n in survey.extra and not survey.extra[n].dims]
-        names += ["energy"] * self.energy
+        names = ["energy"] * self.energy + ["near_offset"] * self.has_traces
         names += TIME_SLICES if self.shown and self.has_traces else ()
         extra = {"fold": Variable(dtype="int32")} | dict.fromkeys(names, Variable())
+        passed = (n for n, v in survey.extra.items() if not v.dims and is_measure(n, v.dtype))
+        extra |= {name: survey.extra[name] for name in passed}
         if self.has_traces and (self.flatten or "nmo_velocity" in survey.extra):
             extra["nmo_velocity"] = Variable((survey.time.name,), dtype="float32")
         counts = (survey.counts > 0).astype(np.int32)
@@ -79,7 +80,10 @@ class Summariser:
     def __call__(self, block: Block) -> Block:
         traces = np.zeros((len(block), block.time.count), np.float32)
         extra: dict[str, NDArray[Any]] = {"fold": block.fold}
-        extra |= {n: v for n, v in block.extra.items() if n in _PASSED_ON and v.ndim == 1}
+        extra |= {n: v for n, v in block.extra.items() if v.ndim == 1 and is_measure(n, v.dtype)}
+        if self.has_traces:
+            nearest = np.where(block.live, np.abs(block.offset), np.inf).min(axis=1)
+            extra["near_offset"] = np.where(block.fold > 0, nearest, np.nan)
         if self.energy:
             samples = block.amplitude.reshape(len(block), -1, block.time.count)
             by_trace = np.einsum("gxt,gxt->gx", samples, samples, dtype=float)
@@ -107,6 +111,12 @@ class Summariser:
             return stack(block.amplitude, block.live)
         nearest = np.where(block.live, np.abs(block.offset), np.inf).argmin(axis=1)
         return block.amplitude[np.arange(len(block)), nearest] * (block.fold > 0)[:, None]
+
+
+def is_measure(name: str, dtype: DTypeLike) -> bool:
+    """Whether an extra with one value a gather is one to draw, and not a position or a count."""
+    is_geometry = name in COLUMNS and name != "water_depth"
+    return np.dtype(dtype).kind == "f" and not is_geometry and name not in (*TIME_SLICES, "fold")
 
 
 def slice_samples(count: int) -> NDArray[np.intp]:

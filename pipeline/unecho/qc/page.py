@@ -79,6 +79,6 @@ def _facts(subject: Subject) -> list[tuple[str, str]]:
     return facts
 
 
-def _plain(value: Any) -> str:
-    text = readable(value, digits=6)
+def _plain(value: Any, digits: int) -> str:
+    text = readable(value, digits)
     return text if len(text) <= MOST_CHARACTERS else f"{text[:MOST_CHARACTERS]}…"

@@ -53,7 +53,9 @@ class Scale:
 
     @property
     def label(self) -> str:
-        name = "CDP" if self.name == "cdp" else self.name.replace("_", " ").capitalize()
+        name = (
+            self.name.replace("_", " ").capitalize().replace("Cdp", "CDP").replace("Srme", "SRME")
+        )
         return f"{name} ({self.units})" if self.units not in (None, "", "1") else name
 
     @property

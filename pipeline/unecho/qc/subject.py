@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,11 +11,18 @@ from unecho.core.errors import InputError
 from unecho.core.positions import Positions, positions_of
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
+from unecho.geometry import acquisition_of
+from unecho.geometry.outline import Outline
+from unecho.geometry.table import Scan, scan_table
 from unecho.qc.flow_point import FlowPoint
 from unecho.qc.gather import Gather, gathers_of
+from unecho.qc.gather_summary import has_gathers
 from unecho.qc.overview import Overview
+from unecho.qc.shot_summary import read_summaries
 
 SAMPLE_GATHERS = 3
+MOST_SCANNED = 20_000_000
+"""Traces whose positions the report reads itself, where a run has kept no summary of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,30 @@ class Subject:
     chosen: Positions | None = None
     """The gathers that the user asked for."""
     warned: Sequence[WarnedGather] = ()
+    source: Stream | None = None
+    """The workflow's input."""
+    shots: Stream | None = None
+    """The stored result of `ShotSummary`, if a run has kept one."""
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """The shots, if there are several. Without a stored summary they are the input's."""
+        if self.shots:
+            outline = read_summaries(self.shots)
+        elif self.source and self.scan:
+            cables, counts = acquisition_of(self.source).cables, self.source.survey.counts
+            outline = Outline.of(self.scan, cables, int(counts.sum(dtype=np.int64)))
+        else:
+            return None
+        return outline if len(outline) > 1 else None
+
+    @property
+    def scan(self) -> Scan | None:
+        """Goes through the input's trace table, if it has positions and is soon read."""
+        if self.source is None or "receiver_x" not in (survey := self.source.survey).extra:
+            return None
+        is_small = survey.counts.sum(dtype=np.int64) <= MOST_SCANNED
+        return partial(scan_table, self.source) if is_small and has_gathers(survey) else None
 
     @property
     def survey(self) -> Survey:

@@ -4,7 +4,7 @@ import numpy as np
 
 from unecho.core.positions import gather_name
 from unecho.qc import figures, plots
-from unecho.qc.gather_summary import TIME_SLICES, has_gathers, slice_samples
+from unecho.qc.gather_summary import KNOWN_MEASURES, TIME_SLICES, has_gathers, slice_samples
 from unecho.qc.measures import DisplayGain, outliers
 from unecho.qc.overview import SAMPLE_POINTS, SectionLine, whole_lines
 from unecho.qc.plots import Array, Scale
@@ -121,6 +121,29 @@ def fold(subject: Subject, chapter: Chapter) -> None:
     chapter.text = f"{kind} in each gather: up to {int(counts.max()):,}."
     if empty := int((counts == 0).sum()):
         chapter.text += f" Empty: {empty:,} of {counts.size:,}."
+    near = subject.overview.measure("near_offset")
+    if near is not None and np.nanmax(near) > 0 and "shot" not in survey.grid:
+        label = Scale(near, "nearest offset", survey.unit).label
+        figure = figures.grid_figure(survey, near, label, plots.MARK)
+        caption = (
+            f"The nearest live offset in each gather: the median is {np.nanmedian(near):,.0f}. "
+            "Where it is large, shallow events are muted and multiples are poorly predicted."
+        )
+        chapter.pictures.append(Illustration({"": plots.png(figure)}, caption))
+
+
+def other_measures(subject: Subject, chapter: Chapter) -> None:
+    """Every number that a step has attached to the gathers, unless another chapter shows it."""
+    survey = subject.survey
+    if survey.counts.size == 1 or (subject.shots and "shot" in survey.grid):
+        return
+    for name, variable in survey.extra.items():
+        values = None if name in KNOWN_MEASURES else subject.overview.measure(name)
+        if values is not None and np.nan_to_num(values).any() and not variable.dims:
+            label = Scale(values, name, variable.units).label
+            figure = figures.grid_figure(survey, values, label, plots.MARK)
+            chapter.pictures.append(Illustration({"": plots.png(figure)}))
+            chapter.text = "What the steps measured on each gather."
 
 
 def removed_energy(subject: Subject, chapter: Chapter) -> None:
@@ -128,13 +151,16 @@ def removed_energy(subject: Subject, chapter: Chapter) -> None:
     live = overview.live_fold
     counts = survey.counts if live is None else live
     least = (survey.last("demultiple") or {}).get("min_fold", 0)
-    rows = []
+    rows, idle = [], []
     for index, share in overview.removed(subject.points).items():
         step = subject.steps[index] if subject.steps else "processing"
         if share.size == 1:
             chapter.text += f"The gather lost {share.item():.1%} of its energy to {step}. "
             continue
         chapter.text = "The energy that went from each gather, as a share of its energy before."
+        if not np.nanmax(np.abs(share)) > figures.ROUNDING:
+            idle.append(step)
+            continue
         passed = (counts < least) & (share == 0)
         odd, typical = outliers(np.where(passed, np.nan, share))
         named = odd[:MOST_NAMED].tolist()
@@ -155,5 +181,6 @@ def removed_energy(subject: Subject, chapter: Chapter) -> None:
         for at, usual in zip(named, typical, strict=False):
             numbers = f"{share.flat[at]:.1%}", f"{usual:.1%}", f"{counts.flat[at]:.0f}"
             rows.append([gather_name(survey.grid, at), step, *numbers])
+    chapter.text += "".join(f" Nothing was removed by {step}." for step in idle)
     if rows:
         chapter.table = [["Outlier", "Step", "Removed", "Its neighbours", "Fold"], *rows]

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from unecho.core.errors import InputError, warn
 from unecho.core.options import OutputName
 from unecho.core.stream import Stage
-from unecho.formats.cube import is_cube
+from unecho.formats.cube import is_cube, open_cube
 from unecho.methods.stacking.stack import Stack
 from unecho.qc.flow_point import FlowPoint
 from unecho.qc.gather_summary import ReportSummary, Summariser, has_gathers
@@ -67,7 +67,10 @@ def _render(
             raise
         chosen = None
         warn(f"{error} The report draws other gathers instead.")
-    return render(title, replace(subject, chosen=chosen, warned=warned), record, strict=strict)
+    kept = summary_path(plan.workflow.settings.report or ".", "shots")
+    shots = open_cube(kept) if any(output.path == kept for output in finished) else None
+    subject = replace(subject, chosen=chosen, warned=warned, source=plan.source.stream, shots=shots)
+    return render(title, subject, record, strict=strict)
 
 
 def _warned(plan: Plan, record: Record) -> list[WarnedGather]:

@@ -21,6 +21,7 @@ from unecho.core.survey import Variable
 from unecho.core.tiling import BLOCK_BYTES
 from unecho.methods.base import Step
 from unecho.qc.gather_summary import ReportSummary, Summariser, middle_labels, on_lines
+from unecho.qc.shot_summary import ShotSummary
 from unecho.runner.graph import SOURCE, Graph, Output
 from unecho.runner.outputs.staging import state_folder
 from unecho.runner.points import Point, PointStep
@@ -128,8 +129,11 @@ def check_page(path: str) -> None:
         raise InputError(f"{path}: the report is a web page. End its name with .html.")
 
 
-def add_summaries(graph: Graph, report: str) -> None:
-    """Keep a summary of every gather at each point, in the report's state folder."""
+def add_summaries(graph: Graph, report: str, in_shots: bool) -> None:
+    """Keep a summary of every gather at each point, in the report's state folder.
+
+    `in_shots` says whether the input is known to be read as shots.
+    """
     check_page(report)
     compared = ComparedPoints.of(graph)
 
@@ -149,6 +153,20 @@ def add_summaries(graph: Graph, report: str) -> None:
         step = WithoutSteps(left_out=left_out, depth=depth)
         point = graph.add(point, step, report, hidden=True)
         keep(point, f"without-{index}")
+    if (last := _last_on_shots(graph, compared.points[-1], in_shots)) is not None:
+        node = graph.add(last, ShotSummary(), report, hidden=True)
+        graph.outputs.append(Output(summary_path(report, "shots"), node, hidden=True))
+
+
+def _last_on_shots(graph: Graph, point: int, in_shots: bool) -> int | None:
+    """Return the last point, up to a given one, at which the gathers are shots."""
+    last = SOURCE if in_shots else None
+    for number in graph.lineage(point):
+        step = graph.nodes[number].step
+        if step.role in ("sort", "transform"):
+            in_shots = dict(step).get("gather") == "shot"
+        last = number if in_shots else last
+    return last
 
 
 def summary_path(report: str, name: str) -> str:

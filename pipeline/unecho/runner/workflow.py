@@ -66,7 +66,7 @@ class Workflow:
     def inputs(self) -> list[str]:
         """Every file that is read: the survey, and those that steps name."""
         named = named_files([node.step for node in self.graph.nodes], InputName)
-        return [*self.input.path, *map(str, named)]
+        return [*self.input.path, *self.input.side_files, *map(str, named)]
 
 
 def parse_workflow(document: Document) -> Workflow:
@@ -87,7 +87,8 @@ def parse_workflow(document: Document) -> Workflow:
     for name in set(settings.keep.after) - set(names):
         raise document.error((spelt["keep"],), unknown("step of this workflow", name, names))
     if settings.report:
-        add_summaries(graph, str(settings.report))
+        in_shots = source.gather == "shot" or bool(source.navigation and not source.gather)
+        add_summaries(graph, str(settings.report), in_shots)
     workflow = Workflow(document, source, graph, cluster, settings)
     _check_outputs(workflow)
     check_input(source)

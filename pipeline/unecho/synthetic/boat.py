@@ -36,7 +36,7 @@ def sail_lines(model: Model, boat: Boat) -> list[SailLine]:
     number = np.arange(len(model))
     recorded, misfired = ~np.isin(number + 1, boat.missed), np.isin(number + 1, boat.misfires)
     record = (_FIRST_RECORD - 1 + np.cumsum(recorded)) * recorded
-    point = _FIRST_SHOT_POINT + np.array([model.layout.station(n) for n in number])
+    point = _FIRST_SHOT_POINT + np.array([model.layout.station(n) for n in range(len(model))])
     parts = number.reshape(model.layout.spread.lines, -1)
     return [
         SailLine(f"line{n}", p, point[p], record[p], misfired[p]) for n, p in enumerate(parts, 1)

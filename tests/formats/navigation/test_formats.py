@@ -143,7 +143,7 @@ def test_its_latitudes_and_longitudes_project_to_its_eastings_and_northings(shar
     ],
 )
 def test_the_header_names_the_map(header, crs):
-    assert stated_system(*header, "", [], metres=True)[0] == crs
+    assert stated_system([*header, ""], [], metres=True)[0] == crs
 
 
 @pytest.mark.parametrize(

@@ -75,9 +75,9 @@ def pick_first_arrivals(samples: Samples) -> Picks:
         place = whole + best - half + part.clip(-1, 1)
 
     time[rows] = samples.start[rows] + samples.interval * place
-    lags = np.arange(-3 * half * _FINE, 3 * half * _FINE) / _FINE
+    fine = np.arange(-3 * half * _FINE, 3 * half * _FINE) / _FINE
     clear = at >= np.median(at)
-    origin = _time_zero(_mean_wavelet(traces[clear], place[clear], lags), lags, period)
+    origin = _time_zero(_mean_wavelet(traces[clear], place[clear], fine), fine, period)
     # A difference lies half a sample before the sample that holds it.
     earliest, latest = samples.interval * (np.array(origin) - 0.5)
     return Picks(time, period * samples.interval, (earliest, latest))

@@ -62,8 +62,8 @@ class RecordFile:
         if stop - start > 2 * PARSED_BYTES and not self.recoded:
             places = range(start, min(stop, self.size), PARSED_BYTES)
             parts = [self.records(at, min(at + PARSED_BYTES, stop), letters) for at in places]
-            chars, begins = zip(*((part.chars, part.places) for part in parts), strict=True)
-            return Records(self, np.concatenate(chars), np.concatenate(begins))
+            chars = np.concatenate([part.chars for part in parts])
+            return Records(self, chars, np.concatenate([part.places for part in parts]))
         before = min(start, 1)
         text = b"\n" * (1 - before) + self.read(start - before, stop + WIDTH) + b"\n" * (WIDTH + 1)
         chars = np.frombuffer(text, np.uint8)
@@ -159,7 +159,7 @@ def _parse_numbers(chars: Bytes) -> tuple[NDArray[np.float64], NDArray[np.bool_]
 
     digits *= is_digit
     factors = is_digit * np.uint8(9) + np.uint8(1)
-    whole = np.zeros(chars.shape[1], np.uint32 if len(chars) < 10 else np.uint64)
+    whole: NDArray[Any] = np.zeros(chars.shape[1], np.uint32 if len(chars) < 10 else np.uint64)
     decimals, after_point = np.zeros(len(whole), np.uint8), np.zeros(len(whole), bool)
     for place in range(len(chars)):
         whole *= factors[place]

@@ -47,6 +47,11 @@ class Line:
         return len(self.shots["source_x"])
 
 
+def shot_numbers(shots: Columns) -> NDArray[np.float64]:
+    """Return the shot points, or the records of navigation that has none."""
+    return shots["shot_point" if "shot_point" in shots else "record"]
+
+
 def take(columns: Mapping[str, NDArray[Any]], rows: NDArray[Any] | slice) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 

@@ -98,10 +98,9 @@ def spans(numbers: Iterable[float] | Numbers) -> list[list[float]]:
     return [[float(part[0]), float(part[-1])] for part in parts if len(part)]
 
 
-def within(numbers: Numbers, stretches: Iterable[list[float]]) -> NDArray[np.bool_]:
-    """Return which numbers lie in any of the stretches that `spans` gave."""
-    every = [np.arange(first, last + 0.5) for first, last in stretches]
-    return np.isin(numbers, np.concatenate([[], *every]))
+def numbers_in(stretches: Iterable[list[float]]) -> Numbers:
+    """Return the numbers that `spans` was given."""
+    return np.concatenate([[], *(np.arange(first, last + 0.5) for first, last in stretches)])
 
 
 def listing(numbers: Iterable[float] | Numbers, most: int = 12) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from unecho.core.errors import InputError
 from unecho.formats.navigation.direct_wave import CHECKED_SHOTS, MergedLine, check_merge
 from unecho.formats.navigation.first_arrivals import Samples
-from unecho.formats.navigation.line import Columns, Indices, Line, take
+from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
 from unecho.formats.navigation.matching import Numbers, listing, spans
 from unecho.formats.navigation.pairing import Pairing, shot_points
 from unecho.formats.navigation.receivers import Receivers, listed_receivers, towed_receivers
@@ -34,10 +34,6 @@ class MergeReport:
     """The line and the file, as the log spells them, and the log's records that were found."""
     bad: list[list[float]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-
-
-def shot_numbers(line: Line) -> NDArray[np.float64]:
-    return line.shots["shot_point" if "shot_point" in line.shots else "record"]
 
 
 @dataclass(frozen=True)
@@ -84,9 +80,9 @@ def merge(
         own = (match.row >= 0) & (lines == number)
         shot = match.row - int(np.argmax(match.shots["line"] == number))
         if own.any():
-            report.used.append((line.name, spans(shot_numbers(line)[shot[own]])))
+            report.used.append((line.name, spans(shot_numbers(line.shots)[shot[own]])))
         if (own & good).any():
-            report.good.append((line.name, spans(shot_numbers(line)[shot[own & good]])))
+            report.good.append((line.name, spans(shot_numbers(line.shots)[shot[own & good]])))
             line_merge = _LineMerge(line, records, np.where(own & good, shot, -1), options)
             report.doubts += line_merge.place_receivers(columns)
             if read and options.check:
@@ -227,7 +223,7 @@ def _unmatched(
         raise InputError(
             f"{path}: none of its records has navigation. They are {listing(records.number, 3)}, "
             f"at shot points {listing(points, 3)}, and line {line.name or '1'} of {line.path} has "
-            f"{listing(shot_numbers(line), 3)}. Give input.navigation.log, a table of record "
+            f"{listing(shot_numbers(line.shots), 3)}. Give input.navigation.log, a table of record "
             "against shot point, or check that it lists these records."
         )
     if lost.any():

@@ -15,9 +15,9 @@ from unecho.core.errors import InputError
 from unecho.core.stream import Mapper
 from unecho.core.wording import counted
 from unecho.formats.navigation.first_arrivals import Samples
-from unecho.formats.navigation.line import Columns, Indices, Line, take
-from unecho.formats.navigation.matching import listing, matching_name, within
-from unecho.formats.navigation.merge import MergeOptions, MergeReport, merge, shot_numbers
+from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
+from unecho.formats.navigation.matching import listing, matching_name, numbers_in
+from unecho.formats.navigation.merge import MergeOptions, MergeReport, merge
 from unecho.formats.navigation.observer_log import Log, read_log
 from unecho.formats.navigation.options import NavigationOptions
 from unecho.formats.navigation.pairing import pair, some_names, with_files
@@ -103,6 +103,12 @@ class Navigation:
         held |= {name for line in self.lines for name in line.receiver_columns}
         return tuple(sorted(held - {"record"}))
 
+    def description(self) -> str:
+        lines = counted(len({line.name for line in self.lines}), "line")
+        files = counted(len(self.options.path), "file")
+        observed = f", with the log {os.path.basename(self.log.name)}" if self.log else ""
+        return f"{lines} in {files}{observed}; the map is {self.crs or 'not stated'}"
+
     def fingerprint(self, path: str, traces: Any) -> str:
         settings = self._merging
         found = pair(path, self.lines, self.log, _one_a_record(traces)).digest
@@ -138,10 +144,10 @@ class Navigation:
         """Return what the merge left out for a reason that the log or the input gives."""
         found = [(path, MergeReport(**report)) for path, report in reports]
         notes = [
-            f"{os.path.basename(path)}: left out {counted(_count(report.bad), 'record')} that the "
-            f"log marks as bad: {_listed(report.bad)}."
+            f"{os.path.basename(path)}: left out {counted(len(bad), 'record')} that the "
+            f"log marks as bad: {listing(bad)}."
             for path, report in found
-            if report.bad
+            if len(bad := numbers_in(report.bad))
         ]
         return notes + [text for text, explained in self._unrecorded(found) if explained]
 
@@ -149,12 +155,14 @@ class Navigation:
         """Yield each message about shots that have no record, and whether it is no surprise."""
         used: dict[str, list[list[float]]] = defaultdict(list)
         for _, report in reports:
-            for name, numbers in report.used:
-                used[name] += numbers
+            for name, stretches in report.used:
+                used[name] += stretches
         for line in self.lines:
-            numbers = shot_numbers(line)
-            if line.name in used and len(spare := numbers[~within(numbers, used[line.name])]):
-                logged = self.log is not None and (
+            numbers = shot_numbers(line.shots)
+            if line.name in used and len(
+                spare := numbers[~np.isin(numbers, numbers_in(used[line.name]))]
+            ):
+                logged = self.log is not None and bool(
                     self.log.numbers_records or np.isin(spare, self.log.rows["shot_point"]).all()
                 )
                 cure = (
@@ -182,20 +190,12 @@ def _one_a_record(traces: Any) -> Columns:
     return {name: np.nan_to_num(traces[name][starts]) for name in ("record", "shot_point")}
 
 
-def _count(stretches: list[list[float]]) -> int:
-    return sum(int(last - first) + 1 for first, last in stretches)
-
-
-def _listed(stretches: list[list[float]]) -> str:
-    return listing(np.concatenate([np.arange(first, last + 0.5) for first, last in stretches]))
-
-
 def _shared_shots(reports: list[tuple[str, MergeReport]]) -> Iterator[str]:
     """Yield warnings of shots that two files both take. Two files that share most are refused."""
     takers: dict[str, list[tuple[str, np.ndarray]]] = defaultdict(list)
     for path, report in reports:
         for name, stretches in report.good:
-            numbers = np.concatenate([np.arange(first, last + 0.5) for first, last in stretches])
+            numbers = numbers_in(stretches)
             for other, taken in takers[name]:
                 if not len(both := np.intersect1d(numbers, taken)):
                     continue
@@ -229,14 +229,14 @@ def _idle_rows(
         ]
         if (line or file) and matching_name(line or file, names) in names - merged:
             continue  # A whole line that is not in this run's input.
-        recorded = within(own["record"], found)
+        recorded = np.isin(own["record"], numbers_in(found))
         idle = ~recorded & np.isfinite(own["record"]) & ~(own["bad"] & observed.numbers_records)
         if idle.any():
             yield (
                 f"{observed.name}: no trace has record {listing(own['record'][idle])}{where}. "
                 "Correct the log, or check that the input is whole."
             )
-        shots = np.concatenate([shot_numbers(line) for line in lines])
+        shots = np.concatenate([shot_numbers(line.shots) for line in lines])
         idle = (
             np.isnan(own["record"])
             & np.isfinite(own["shot_point"])

@@ -53,7 +53,7 @@ def read_log(paths: Sequence[str]) -> Log:
     """Read one log, or one for each line. Each of those then serves the file of a like name."""
     parts, doubts, numbers_records = [], [], False
     for path in paths:
-        table = read_table(path, "observer's log", NAMES, _EXAMPLE, {2: ("record", "shot_point")})
+        table = read_table(path, "log", NAMES, _EXAMPLE, {2: ("record", "shot_point")})
         columns = _numbered_columns(table)
         numbers_records |= len(columns) == 2
         texts = {name: _filled_down(table, name) for name in ("line", "file")}

@@ -46,7 +46,7 @@ class Header:
         datum = values.get("1500") or values.get("1400", "")
         said = [values.get(code, "") for code in ("1800", "1900", "2200")]
         return cls(
-            *stated_system(datum, *said, remarks=cards, metres=grid == 1),
+            *stated_system([datum, *said], cards, metres=grid == 1),
             unit="m" if grid == 1 else "ft",
             height_scale=height / grid if "2001" in values else 1,
             decimal_angle=None if angle[:1] != "2" else 1 if "DEG" in angle.upper() else 0.9,

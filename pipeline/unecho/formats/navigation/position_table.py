@@ -15,6 +15,7 @@ from unecho.formats.navigation.line import (
     Line,
     columns_digest,
     rows_by_name,
+    shot_numbers,
     take,
 )
 from unecho.formats.paths import natural_order
@@ -72,7 +73,7 @@ class _Positions:
 
 def read_position_tables(paths: Sequence[str]) -> list[Line]:
     """Return the lines in some tables. Sources and receivers may be in different ones."""
-    lines, spare = [], {}
+    lines, spare = [], dict[str, str]()
     for path in paths:
         table = _read(path, _version(path))
         for name, rows in table.sources.items():
@@ -103,7 +104,7 @@ def _with_receivers(line: Line, path: str) -> Line:
     if table.geographic != line.geographic:
         raise InputError(f"{path}: give sources and receivers both in degrees, or both on the map.")
     digest = line.digest + columns_digest(table.receivers[line.name])
-    keys = [key for key in ("record", "shot_point") if key in table.receivers[line.name]]
+    keys: list[str] = [key for key in ("record", "shot_point") if key in table.receivers[line.name]]
     if not (shared := {key: line.shots[key] for key in keys if key in line.shots}):
         raise InputError(f"{path}: number the shots as {line.path} does, by record or shot point.")
     read = partial(_read_receivers, path, line.name, shared)
@@ -112,7 +113,7 @@ def _with_receivers(line: Line, path: str) -> Line:
 
 
 def _shot_keys(rows: Columns, names: Sequence[str] = ("record", "shot_point")) -> NDArray:
-    return sum(rows[name] * (1 if name == "record" else 1j) for name in names if name in rows)
+    return np.sum([rows[n] * (1 if n == "record" else 1j) for n in names if n in rows], axis=0)
 
 
 def _shots(path: str, rows: Columns) -> Columns:
@@ -120,7 +121,7 @@ def _shots(path: str, rows: Columns) -> Columns:
     _, first, shot = np.unique(_shot_keys(rows), return_index=True, return_inverse=True)
     for name in "source_x", "source_y":
         for row in np.flatnonzero(np.abs(rows[name] - rows[name][first][shot]) > 0)[:1]:
-            number = rows.get("shot_point", rows.get("record"))[row]  # type: ignore[index]
+            number = shot_numbers(rows)[row]
             raise InputError(
                 f"{path}: shot {number:g} has two source positions. Keep one; or, if the table "
                 "holds several lines, add a column `line`."

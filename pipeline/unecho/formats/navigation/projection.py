@@ -25,12 +25,14 @@ _DATUMS = {
 
 
 def stated_system(
-    datum: str, projection: str, zone: str, meridian: str, remarks: Sequence[str], metres: bool
+    said: Sequence[str], remarks: Sequence[str], metres: bool
 ) -> tuple[str | None, str | None]:
-    """Return the map's system and its datum's, from the values of a file's header records.
+    """Return the map's system and its datum's, from a file's header records.
 
+    `said` are the values of the datum, the projection, the zone and the central meridian.
     UTM on a common datum gets its EPSG code. Any other map is described in the header's words.
     """
+    datum, projection, zone, meridian = said
     known = (codes for name, codes in _DATUMS.items() if re.match(name, datum, re.IGNORECASE))
     code, zones = next(known, (None, {}))
     geographic = f"EPSG:{code}" if code else None
@@ -38,12 +40,12 @@ def stated_system(
         stated = re.search(r"(?i)EPSG\D{0,24}(\d{4,5})\b", remark)
         if stated and (len(stated[1]) == 5 or re.search(r"(?i)projected", remark)):
             return f"EPSG:{stated[1]}", geographic
-    said = f"{zone} {projection}".upper()
-    if metres and re.search(r"U\W?T\W?M|UNIVERSAL TRANS", said):
+    text = f"{zone} {projection}".upper()
+    if metres and re.search(r"U\W?T\W?M|UNIVERSAL TRANS", text):
         number = re.search(r"(?<!\d)(\d\d?)(?!\d) *([NS](?![A-Z]))?", zone.upper()) or re.search(
-            r"(?:ZONE|UTM) *(\d\d?) *([NS](?![A-Z]))?", said
+            r"(?:ZONE|UTM) *(\d\d?) *([NS](?![A-Z]))?", text
         )
-        south = "SOUTH" in said or (number and number[2] == "S") or zones.keys() == {"S"}
+        south = "SOUTH" in text or (number and number[2] == "S") or zones.keys() == {"S"}
         base, first, last = zones.get("S" if south else "N", (0, 0, -1))
         if number and first <= int(number[1]) <= last:
             return f"EPSG:{base + int(number[1])}", geographic

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
-from unecho.formats.navigation.line import Columns, Indices, Line, take
+from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
 from unecho.formats.navigation.matching import Numbers
 from unecho.formats.navigation.records import Records
 from unecho.formats.navigation.spread import towed_positions
@@ -73,7 +73,7 @@ def listed_receivers(line: Line, shots: Indices, records: Records) -> Receivers:
     rows[shot, place] = np.arange(len(place))
     position = columns["receiver_x"] + 1j * columns["receiver_y"]
     for row in np.flatnonzero(np.abs(position[rows[shot, place]] - position) > 0)[:1]:
-        number = line.shots.get("shot_point", line.shots.get("record"))[shots[shot[row]]]  # type: ignore[index]
+        number = shot_numbers(line.shots)[shots[shot[row]]]
         raise InputError(
             f"{line.path}: shot {number:g} has two positions for channel {first + place[row]:g}. "
             "Check that each receiver names its cable, and that each shot has its source record."
@@ -146,7 +146,7 @@ def towed_receivers(
 
 def _order_of_shooting(shots: Columns, recorded: Indices) -> Indices:
     """Return the rows in the order of their shot points, or its reverse if they were shot so."""
-    order = np.argsort(shots.get("shot_point", shots.get("record")), kind="stable")  # type: ignore[arg-type]
+    order = np.argsort(shot_numbers(shots), kind="stable")
     clock = np.nan_to_num(np.diff(take(shots, order).get("time_of_day", np.zeros(1))))
     steps = clock if clock.any() else np.diff(np.argsort(order)[recorded])
     return order[::-1] if np.sign(steps).sum() < 0 else order

@@ -77,7 +77,7 @@ def find_records(traces: Columns, channels: tuple[int, int] | None) -> Records:
 
     def repeats(group: Indices) -> int:
         """Return how many traces have the channel of another in their group."""
-        return np.count_nonzero(np.diff(np.sort((group * span + channel)[used])) == 0)
+        return int(np.sum(np.diff(np.sort((group * span + channel)[used])) == 0))
 
     _, first, key = np.unique(keys, return_index=True, return_inverse=True)
     passes, count = np.zeros(len(channel), np.int16), 1
@@ -107,7 +107,7 @@ def match_shots(path: str, records: Records, pairing: Pairing, whole: bool) -> S
     lines, log = pairing.lines, pairing.log
     shots = stacked([line.shots | {"line": np.full(len(line), n)} for n, line in enumerate(lines)])
     point = shot_points({"record": records.number, "shot_point": records.shot_point})
-    bad, line, doubts = np.zeros(len(point), bool), np.full(len(point), ""), []
+    bad, line, doubts = np.zeros(len(point), bool), np.full(len(point), ""), list[str]()
 
     def by_record(listed: Numbers, source: str) -> Indices:
         if (rows := align(records.number, listed)) is None and whole:

@@ -25,8 +25,8 @@ def towed_positions(
     """
     good = ~_wild(sources)
     # The mean of whole cycles of guns lies on the track. Four shots also serve unnamed twin guns.
-    window = min(max(2 * guns, 4), max(np.count_nonzero(good) - 2, 1) // 2 * 2 or 1)
-    window = window if np.count_nonzero(good) > window else 1
+    count = int(np.count_nonzero(good))
+    window = min(max(2 * guns, 4), max((count - 2) // 2 * 2, 1))
     track = np.convolve(sources[good], np.ones(window) / window, "valid")
     moves = np.r_[True, np.diff(track) != 0]
     nearest = (np.cumsum(good) - 1 - (window - 1) // 2).clip(0, len(track) - 1)

@@ -64,11 +64,9 @@ def read_sps(files: Sequence[RecordFile], overrides: Overrides) -> list[Line]:
     path, system = files[0].path, _header(files[0])
     sources = stacked(found["S"])
     if not found["X"]:
-        parts = (
-            (name, _shots(sources, rows)) for name, rows in rows_by_name(sources["line"]).items()
-        )
+        alone = {n: _shots(sources, rows) for n, rows in rows_by_name(sources["line"]).items()}
         return [
-            Line(name, path, shots, None, columns_digest(shots), *system) for name, shots in parts
+            Line(n, path, shots, None, columns_digest(shots), *system) for n, shots in alone.items()
         ]
 
     relations, receivers = stacked(found["X"]), stacked(found["R"])
@@ -96,7 +94,7 @@ def _header(file: RecordFile) -> tuple[str | None, str | None]:
     grid_unit = values.get("20", "").upper()
     unit = "ft" if re.search("F(EE|OO)?T", grid_unit) else "m" if "MET" in grid_unit else None
     said = [values.get(code, "") for code in ("12", "18", "19", "220")]
-    return stated_system(*said, remarks=cards, metres=unit != "ft")[0], unit
+    return stated_system(said, cards, metres=unit != "ft")[0], unit
 
 
 def _read_records(file: RecordFile, letter: str, overrides: Overrides) -> list[Columns]:
@@ -105,7 +103,7 @@ def _read_records(file: RecordFile, letter: str, overrides: Overrides) -> list[C
     # Remarks that happen to begin with the letter have no numbers where the records have.
     digits = (records.chars[:, 38:] >= ord("0")) & (records.chars[:, 38:] <= ord("9"))
     words = (records.chars[:, 38:46] >= ord("a")).any(axis=1)
-    records = records.take(digits.any(axis=1) & ~words)
+    records = records.take(np.flatnonzero(digits.any(axis=1) & ~words))
     if not len(records):
         return []
     revision = _is_revision_2(records, letter)

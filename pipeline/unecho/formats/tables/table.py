@@ -21,6 +21,8 @@ from unecho.formats.tables.lines import (
 from unecho.formats.tables.numbers import NumberStyle, looks_numeric
 
 _NO_VALUE = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"))
+_CLOSING = re.compile(r"(?i)[\s\"]*((end|eof)\W*$|(grand )?totals?\b|sum\b|```)")
+"""A line that ends a table, or that sums its rows."""
 _STYLE_ROWS = 10_000
 """The decimal mark is judged from this many rows."""
 
@@ -90,17 +92,16 @@ class Table:
         for row in np.flatnonzero((values % 1 > 0) | (np.abs(values) >= 2**53))[:1]:
             problem = f"{self._called(name)} is {cells[row][:40]}. Give a whole number."
             raise self.fault(row, problem)
-        # A spreadsheet's 1.20E+03 has lost digits, and 1.204 may stand for 1204.
-        if short := re.search(r"(?im)^[-+]?\d[.,]?\d{0,4}e\+?\d+$", "\n".join(cells)):
-            raise self.fault(
-                cells.index(short[0]),
-                f"{self._called(name)} is {short[0]}, which may have lost digits. Save it in full.",
-            )
+        # A spreadsheet's 1.20E+03 has lost digits, and NumPy's 1.204e+03 has not.
+        for short in re.finditer(r"(?im)^[-+]?\d[.,]?(\d*)e\+?(\d+)$", "\n".join(cells)):
+            if len(short[1]) < int(short[2]):
+                problem = f"{self._called(name)} is {short[0]}, which may have lost digits."
+                raise self.fault(cells.index(short[0]), f"{problem} Save it in full.")
         return values
 
     def fault(self, row: int | np.integer, problem: str) -> InputError:
         """Return an error that names the file and a row's line."""
-        return InputError(f"{self.path}, line {self.line_numbers[row]}: {problem}")
+        return InputError(f"{self.path}, line {self.line_numbers[int(row)]}: {problem}")
 
     def _place(self, name: str) -> int:
         places = [i for i, heading in enumerate(self.headings) if heading.name == name]
@@ -188,8 +189,10 @@ def _plain_columns(source: TextFile, index: int, delimiter: str, width: int) -> 
     cells = body.replace("\n", delimiter).split(delimiter)
     columns = [cells[place::width] for place in range(width)]
     # A column of numbers in every row shows that no row is empty, a unit or a repeated heading.
-    numeric = any(re.fullmatch(r"[-\d.\n]+", "\n".join(c)) and all(c) for c in columns)
-    return columns if numeric else []
+    numeric = any(
+        re.fullmatch(r"[-\d.\n]+", "\n".join(c)) and not {"", "-"} & {*c} for c in columns
+    )
+    return columns if numeric and not _CLOSING.match(lines[-1]) else []
 
 
 def _rows(
@@ -216,7 +219,7 @@ def _rows(
             if len(cells) == width > 1 and all(map(looks_numeric, cells)):
                 yield number, cells
             continue
-        if cells == texts or line == heading_line or line.strip().lower() in ("end", "eof"):
+        if cells == texts or line == heading_line or _CLOSING.match(line):
             continue
         if len(cells) > width:
             last, extra = cells[width - 1], cells[width]

@@ -41,7 +41,11 @@ def stamp(path: str) -> str | None:
 def input_fingerprint(options: InputOptions) -> str:
     """Changes with the input's files and with how they are read."""
     files = [(stamp(path), _probe(path)) for path in options.path]
-    return digest([_chosen(options, {"path"}), files])
+    chosen = _chosen(options, {"path"})
+    if options.navigation:
+        contents = [_content(path) for path in options.side_files]
+        chosen["navigation"] = [_chosen(options.navigation, {"path", "log"}), contents]
+    return digest([chosen, files])
 
 
 def _probe(path: str) -> str:
