@@ -1,6 +1,7 @@
 """Find the files that a workflow names by a path, a pattern or a list."""
 
 import glob
+import os
 import re
 from typing import Any
 
@@ -11,6 +12,7 @@ from unecho.formats.storage import filesystem
 def find_paths(given: Any, folder: str = "") -> tuple[str, ...]:
     """Return the files of a path, a pattern or a list of them, each once. Raises ValueError."""
     paths = given if isinstance(given, list | tuple) else [given]
+    paths = [os.fspath(path) if isinstance(path, os.PathLike) else path for path in paths]
     if not all(isinstance(path, str) and path for path in paths):
         raise ValueError("give a path, or a list of paths")
     return tuple(dict.fromkeys(file for path in paths for file in find_files(path, folder)))

@@ -163,6 +163,7 @@ def test_real_sps_files(shared, tmp_path, receivers, relation, records):
     assert columns["shot_point"][:240:48].tolist() == [102, 104, 106, 108, 110]
     assert (columns["source_x"][0], columns["source_depth"][0]) == (338931.7, 16)
     assert (columns["receiver_x"][1], columns["receiver_y"][1]) == (338916.1, 5540622.9)
+    assert columns["offset"].min() < 0 < columns["offset"].max()
     assert columns["cable"][:48:12].tolist() == [1, 2, 3, 4]
     assert not warnings
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+import unecho
 from tests.formats.navigation.files import assert_placed, csv, groups_of, merged, p190, some, sps
-from tests.geometry.towed import sail
+from tests.geometry.towed import sail, write
 from unecho.core.errors import InputError
 from unecho.formats.navigation.matching import matching_name
 from unecho.formats.navigation.observer_log import read_log
@@ -78,7 +79,7 @@ def test_what_has_no_partner_is_counted_and_named(tmp_path):
     text = p190(some(LINE, LINE["shot_point"] < 5))
     columns, warnings = merged(tmp_path, table, {"a.p190": text})
     assert_placed(columns, table, kept=table["shot_point"] < 5)
-    assert "2 of its 5 records have no navigation, and are left out: 105-106." in warnings
+    assert "no navigation for 2 of its 5 records. Left out: 105-106." in warnings
     assert "1 of its 4 shots in the navigation has no record: 2." in warnings
 
 
@@ -130,6 +131,20 @@ def test_numbers_that_start_again_and_lines_shot_either_way(tmp_path, layout):
     )
     assert_placed(columns, some(table, recorded))
     assert "no trace has record 10" in warnings
+
+
+def test_records_that_repeat_within_a_line_are_told_apart(tmp_path):
+    table = LINE | {"record": (LINE["shot_point"] - 1) % 4 + 1}
+    path = write(tmp_path / "a.sgy", table, SourceX=0, SourceY=0, GroupX=0, GroupY=0, offset=0)
+    (tmp_path / "a.p190").write_text(p190(table))
+    shots = unecho.open(path, navigation=tmp_path / "a.p190")
+    assert shots.shot.values.tolist() == [1, 2, 3, 4, 10001, 10002]
+    np.testing.assert_allclose(shots.source_x[:, 0], LINE["source"][::8].real, atol=0.06, rtol=0)
+
+
+def test_a_cable_that_is_numbered_from_its_tail_has_positive_offsets(tmp_path):
+    table = LINE | {"channel": np.where(LINE["cable"] == 2, 13 - LINE["channel"], LINE["channel"])}
+    assert_placed(merged(tmp_path, table, {"a.p190": p190(table)})[0], table)
 
 
 def test_a_real_log_with_no_heading(shared):

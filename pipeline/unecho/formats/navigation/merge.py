@@ -10,7 +10,7 @@ from unecho.core.errors import InputError
 from unecho.formats.navigation.direct_wave import CHECKED_SHOTS, MergedLine, check_merge
 from unecho.formats.navigation.first_arrivals import Samples
 from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
-from unecho.formats.navigation.matching import Numbers, listing, spans
+from unecho.formats.navigation.matching import Numbers, listing, runs, spans
 from unecho.formats.navigation.pairing import Pairing, shot_points
 from unecho.formats.navigation.receivers import Receivers, listed_receivers, towed_receivers
 from unecho.formats.navigation.records import Records, ShotMatch, find_records, match_shots
@@ -19,7 +19,7 @@ from unecho.geometry.columns import position
 
 _BATCH_TRACES = 1 << 16
 _SPLIT = 0.1
-"""A spread is split, and its offsets signed, if this share lies on each side of the source."""
+"""Offsets are signed if this share of a line's cables lie on both sides of their source."""
 
 
 @dataclass
@@ -89,13 +89,23 @@ def merge(
                 checked = line_merge.sample(traces["live"] & np.isfinite(columns["offset"]))
                 report.doubts += check_merge(checked, read, traces.get("time_of_day"))
 
-    if not options.spread:
-        behind = np.count_nonzero(columns["offset"] < 0) / max(
-            np.isfinite(columns["offset"]).sum(), 1
-        )
-        if not _SPLIT < behind < 1 - _SPLIT:
-            np.abs(columns["offset"], out=columns["offset"])
+    if (
+        renumbered := _renumbered(records.number, np.where(good, of_shots["line"][match.row], 0))
+    ) is not None:
+        columns["record"] = np.r_[renumbered, np.nan][records.of_trace]
     return columns, report
+
+
+def _renumbered(records: Numbers, line: Indices) -> Numbers | None:
+    """Return the record numbers plus 10,000 for each time that they start again within a line.
+
+    The step is a higher power of ten for longer numbers. Returns None if none starts again.
+    """
+    numbers, step = records.copy(), 10 ** max(4, len(str(int(records.max()))))
+    for own in (np.flatnonzero(line == n) for n in np.unique(line[line > 0])):
+        for count, run in enumerate(runs(records[own])):
+            numbers[own[run]] += count * step
+    return None if (numbers == records).all() else numbers
 
 
 def _dtype(name: str) -> type:
@@ -140,7 +150,7 @@ class _LineMerge:
     def place_receivers(self, columns: Columns) -> list[str]:
         """Fill in the receivers and offsets, a batch of records at a time. Returns warnings."""
         records, own = self.records, np.flatnonzero(self.shot >= 0)
-        lost, unused, groups = [], False, 0
+        lost, split, unused, groups = [], [], False, 0
         for batch in np.array_split(
             own, min(len(own), 1 + records.sizes[own].sum() // _BATCH_TRACES)
         ):
@@ -151,10 +161,10 @@ class _LineMerge:
             reach = (
                 position(found, "receiver") - position(self.line.shots, "source")[self.shot[record]]
             )
-            side = found.pop("side", None)
-            found["offset"] = np.abs(reach) * (
-                _sides(reach, record, place, found["cable"]) if side is None else side
-            )
+            if (side := found.pop("side", None)) is None:
+                side, share = _sides(reach, record, place, found["cable"])
+                split.append(share)
+            found["offset"] = np.abs(reach) * side
             for name, values in found.items():
                 if name not in columns:
                     columns[name] = np.full(len(records.of_trace), np.nan, _dtype(name))
@@ -162,6 +172,9 @@ class _LineMerge:
             lost.append(rows[np.isnan(reach)])
             groups = max(groups, receivers.rows.shape[1])
             unused |= records.channel_count < receivers.rows.shape[1]
+        if split and np.mean(split) < _SPLIT:
+            rows = records.traces_of(own)
+            columns["offset"][rows] = np.abs(columns["offset"][rows])
         return self._unplaced(np.concatenate(lost), groups, unused)
 
     def _unplaced(self, lost: Indices, groups: int, unused: bool) -> list[str]:
@@ -202,14 +215,24 @@ class _LineMerge:
 
 def _sides(
     reach: NDArray[np.complex128], record: Indices, place: Indices, cable: Numbers
-) -> Indices:
-    """Return 1 for receivers that lie from their source the way that the channels run, or -1."""
-    order = np.argsort(record * (np.ptp(place) + 1) + place, kind="stable")
+) -> tuple[Indices, float]:
+    """Return each receiver's side of its source, and the share of cables that lie on both sides.
+
+    The side is 1 in the direction in which the cable's channels run, and otherwise -1.
+    """
+    group = np.unique(
+        record * (np.nanmax(np.r_[0, cable]) + 1) + np.nan_to_num(cable), return_inverse=True
+    )[1]
+    order = np.argsort(group * (np.ptp(place) + 1) + place, kind="stable")
     order = order[np.isfinite(reach[order])]
-    same = (np.diff(record[order]) == 0) & (np.diff(cable[order]) == 0)
-    direction = np.zeros(record.max() + 1, complex)
-    np.add.at(direction, record[order][1:][same], np.diff(reach[order])[same])
-    return np.where((reach * direction[record].conj()).real < 0, -1, 1)
+    same = np.diff(group[order]) == 0
+    direction = np.zeros(group.max() + 1, complex)
+    np.add.at(direction, group[order][1:][same], np.diff(reach[order])[same])
+    behind = (reach * direction[group].conj()).real < 0
+    counts = np.bincount(group, behind)
+    return np.where(behind, -1, 1), float(
+        np.mean((counts > 0) & (counts < np.bincount(group[order], minlength=len(counts))))
+    )
 
 
 def _unmatched(
@@ -228,8 +251,8 @@ def _unmatched(
         )
     if lost.any():
         doubts.append(
-            f"{np.count_nonzero(lost):,} of its {len(lost):,} records have no navigation, and are "
-            f"left out: {listing(records.number[lost])}. Add their positions, or mark them as bad "
+            f"there is no navigation for {np.count_nonzero(lost):,} of its {len(lost):,} records. "
+            f"Left out: {listing(records.number[lost])}. Add their positions, or mark them as bad "
             "in the observer's log."
         )
     used = np.where(match.bad, -1, match.row)

@@ -99,9 +99,9 @@ class Navigation:
         held = {
             name for line in self.lines for name, c in line.shots.items() if np.isfinite(c).any()
         }
-        held |= {"line", "cable", "offset", *ENDS}
+        held |= {"line", "record", "cable", "offset", *ENDS}
         held |= {name for line in self.lines for name in line.receiver_columns}
-        return tuple(sorted(held - {"record"}))
+        return tuple(sorted(held))
 
     def description(self) -> str:
         lines = counted(len({line.name for line in self.lines}), "line")
