@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from unecho.core.errors import InputError
-from unecho.formats.kill_list import inline_kill_list, read_kill_list
+from unecho.formats.trace_lists import inline_kill_list, read_kill_list
 
 TRACES = np.array([(shot, channel) for shot in (7, 8) for channel in range(1, 6)], float)
 KILLED = [[7, 2], [7, 3], [7, 5], [8, 5]]
@@ -25,12 +25,12 @@ def read(tmp_path, text, encoding="utf-8"):
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_tables_as_people_save_them(tmp_path, text, encoding):
-    assert TRACES[read(tmp_path, text, encoding).matches(TRACES)].tolist() == KILLED
+    assert TRACES[np.unique(read(tmp_path, text, encoding).matches(TRACES)[0])].tolist() == KILLED
 
 
 def test_entries_in_a_workflow():
     listed = inline_kill_list([{"shot": 7, "channel": [2, 3]}, {"channel": "5-9"}])
-    assert TRACES[listed.matches(TRACES)].tolist() == KILLED
+    assert TRACES[np.unique(listed.matches(TRACES)[0])].tolist() == KILLED
     with pytest.raises(ValueError, match="'trace' is not a key"):
         inline_kill_list([{"trace": 3}])
 
@@ -40,7 +40,7 @@ def test_entries_in_a_workflow():
     [
         ("7,2\n", "no heading"),
         ("shot,channel\n7,\n", "line 2: the channel is ''"),
-        ("shot,channel\n7\n", "1 of the 2 columns"),
+        ("shot,channel\n7\n", "line 2: the channel is ''"),
         ("shot,channel\n7,2,3\n", "3 is in a column with no heading"),
         ("shot;channel\n1,000;2\n", "the shot is '1,000'"),
         ("shot,channel\n1.20E+03,2\n", "the shot is '1.20E"),
@@ -48,7 +48,7 @@ def test_entries_in_a_workflow():
         ("shot,channel\n7,02-Mar\n", "the channel is '02-Mar'"),
         ("shot,channel\n7,5-2\n", "runs backwards"),
         ("shot,channel\nall,all\n", "every trace"),
-        ("line,shot\n12,7\n", "column 'line', which cannot be matched"),
+        ("swath,shot\n12,7\n", "column 'swath', which cannot be matched"),
     ],
 )
 def test_what_could_kill_the_wrong_traces_is_refused(tmp_path, text, cause):

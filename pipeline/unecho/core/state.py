@@ -7,6 +7,7 @@ State = Literal[
     "flattened",
     "gained",
     "levelled",
+    "redatumed",
     "deghosted",
     "designatured",
     "sorted",
@@ -19,6 +20,7 @@ SPOKEN: Mapping[State, str] = {
     "flattened": "NMO",
     "gained": "a gain",
     "levelled": "AGC",
+    "redatumed": "a static from their depths",
     "deghosted": "deghosting",
     "designatured": "designature",
     "sorted": "a sort",
@@ -62,6 +64,8 @@ def _effect(entry: Mapping[str, Any]) -> tuple[Iterable[State], Iterable[State]]
             return [], ["gained"]
         case "inverse_gain":
             return ["gained"], []
+        case "static" if str(entry.get("from_depths")).lower() == "true":
+            return [], ["redatumed"]
         case "sort":
             return [], ["sorted"]
         case "srme" if primaries and str(entry.get("subtracted")).lower() != "false":

@@ -20,7 +20,7 @@ ENDS = ("source_x", "source_y", "receiver_x", "receiver_y")
 CENTRE = ("cdp_x", "cdp_y")
 POSITIONS = (*ENDS, *CENTRE)
 DEPTHS = (
-    "source_depth", "receiver_depth", "receiver_elevation",
+    "source_depth", "receiver_depth", "source_elevation", "receiver_elevation",
     "water_depth", "source_water_depth", "receiver_water_depth",
 )  # fmt: skip
 STATICS = ("source_static", "receiver_static", "total_static")

@@ -177,7 +177,7 @@ def test_a_kill_list_that_cannot_match_is_noticed():
     assert edit(CLEAN, kill={"cdp": 1, "offset": [100, "200-225"]})[1] == {
         (trace, "listed") for trace in (0, 4, 5)
     }
-    with pytest.warns(UnechoWarning, match="no cdp in the kill list"):
+    with pytest.warns(UnechoWarning, match="no trace matches 1 row: cdp 9. memory has cdp 1"):
         edit(CLEAN, kill=[{"cdp": 9}])
     with pytest.raises(InputError, match="by channel, which is 0"):
         edit(CLEAN, kill=[{"channel": 9}])

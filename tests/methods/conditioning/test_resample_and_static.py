@@ -8,7 +8,7 @@ import unecho
 from tests.methods.conditioning.gathers import OFFSET, reflections, run
 from tests.support import memory_stream, ricker, snr_db, through, whole
 from unecho.core.errors import InputError, UnechoWarning
-from unecho.formats.segy import build_headers, header_word, with_header_word
+from unecho.formats.segy import build_headers
 from unecho.methods.conditioning.resample import Resample
 from unecho.methods.conditioning.static import Static
 from unecho.methods.velocity.nmo import Nmo
@@ -58,7 +58,7 @@ def test_seg_y_gets_the_new_interval_count_and_static(tmp_path):
 def with_headers(gather, **words):
     stream = memory_stream(gather, OFFSET)
     header = build_headers(channel=np.arange(48), **words)[None]
-    block = replace(whole(stream), header=with_header_word(header, "MuteTimeEND", 100, {}))
+    block = replace(whole(stream), header=header)
     return replace(stream, read=lambda region: block)
 
 
@@ -67,7 +67,7 @@ def test_a_constant_static_moves_data_and_mutes():
     gather[:, :25] = 0
     early = whole(through(with_headers(gather), Static(shift_ms=-20)))
     np.testing.assert_array_equal(early.amplitude[0], np.pad(gather[:, 5:], ((0, 0), (0, 5))))
-    assert (header_word(early.header, "MuteTimeEND", {}) == 80).all()
+    assert (early.column("total_static") == -20).all()
     late = run(gather, Static(shift_ms=9)).amplitude[0]
     assert not late[:, :27].any() and late[:, 27:].all()
     with pytest.warns(UnechoWarning, match="in seconds"):

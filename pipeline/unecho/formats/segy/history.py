@@ -83,7 +83,9 @@ def _recorded_state(file_headers: Mapping[str, Any]) -> frozenset[State]:
         if line.startswith(_IN_FORCE):
             words = line.removeprefix(_IN_FORCE).split(", ")
             listed = {name for name in get_args(State) if _WORDS.get(name, name) in words}
-            return frozenset(listed | {name for name in state if "multiples" in name})
+            return frozenset(
+                listed | {name for name in state if "multiples" in name} | state & {"redatumed"}
+            )
     return state
 
 

@@ -1,7 +1,7 @@
 """Choose a top mute that takes out the direct wave and the refractions."""
 
+import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,19 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stream
 from unecho.formats.segy import state_of
-from unecho.methods.conditioning.first_arrivals import first_breaks, marine_mute
+from unecho.methods.conditioning.mute_zones import Samples, octave_period
 from unecho.methods.conditioning.traces import in_metres
+from unecho.methods.measures import dominant_period
 from unecho.methods.sea_floor.floor import SeaFloor
 from unecho.methods.sea_floor.picking import pick_sea_floor
 
+Floats = NDArray[np.float64]
+
+_STEEPEST = math.sin(math.radians(15))
+"""The sea floor is allowed to dip this much, which brings its reflection in early."""
+_KEPT, _GIVEN_UP = 1.4, 1.8
+"""NMO stretches: up to the first the floor's reflection is kept, even where the direct wave
+overlaps it, and from the second it goes with the direct wave. `nmo` mutes it at 1.5."""
 _LENGTH, _MARGIN = 3.15, 1.3
 """In dominant periods: an arrival's length, and how far a wavelet starts ahead of its peak."""
 _GATHERS, _POINTS = 16, 12
@@ -34,7 +42,7 @@ class MarineMute:
     length: float
     margin: float
 
-    def seconds(self, block: Block) -> NDArray[np.float64]:
+    def seconds(self, block: Block) -> Floats:
         """(gather, trace) times down to which to mute."""
         direct = np.abs(np.nan_to_num(block.offset)) / self.floor.water_velocity
         at_end = "shot" in block.keys or "receiver" in block.keys
@@ -69,12 +77,12 @@ def choose_top_mute(
     distance, times, peaks, periods = (np.concatenate(part) for part in zip(*picked, strict=True))
     period = floor.period if floor.found and floor.period > 0 else float(np.median(periods))
     length = arrival_ms / 1000 if arrival_ms else _LENGTH * period
-    resolved: dict[str, Any] = {"arrival_ms": round(1000 * length)}
+    resolved: dict[str, Any] = {"arrival_ms": _in_ms(length)}
     # So shallow a floor may be a land survey's first break. At sea, the far traces' strongest
     # arrival then travels at the water's velocity.
     lag = np.median((peaks - distance / floor.water_velocity)[distance >= np.median(distance)])
     if floor.found and (floor.latest > length or -period < lag < 2 * length):
-        span = [round(1000 * floor.earliest), round(1000 * floor.latest)]
+        span = [_in_ms(floor.earliest), _in_ms(floor.latest)]
         mute = MarineMute(floor, length, _MARGIN * period + taper_ms / 1000)
         if np.median(stream.map(mute.flatness, survey.sample(5))) > _FLAT:
             raise InputError(
@@ -86,52 +94,91 @@ def choose_top_mute(
     offsets, breaks = _line_through(distance, times, survey.farthest_offset)
     metres = in_metres(survey) * offsets
     crossing = breaks[-1] - breaks[0] > (metres[-1] - metres[0]) / _FASTEST
-    if breaks[0] > min(metres[0] / _SLOWEST + 0.1, 0.6 * breaks[-1]) or not crossing:
+    if breaks[0] > min(metres[0] / _SLOWEST + 3 * period, 0.6 * breaks[-1]) or not crossing:
         raise InputError(
             f"{survey.name}: mute.top_ms: auto finds no sea floor, and the first arrivals, from "
             f"{1000 * breaks[0]:.0f} ms at offset {offsets[0]:g} to {1000 * breaks[-1]:.0f} ms at "
             f"{offsets[-1]:g}, are not a direct wave or refractions. Remove the step, or give "
             "top_ms a line."
         )
-    line = {
-        float(x): float(round(1000 * (t + length))) for x, t in zip(offsets, breaks, strict=True)
-    }
+    line = {float(x): _in_ms(t + length) for x, t in zip(offsets, breaks, strict=True)}
     return line, resolved | {"line_ms": [list(point) for point in line.items()]}
 
 
-def _pick(block: Block) -> tuple[NDArray[np.float64], ...] | None:
+def _in_ms(seconds: float) -> float:
+    return float(f"{1000 * seconds:.4g}")
+
+
+def _pick(block: Block) -> tuple[Floats, ...] | None:
     """One gather's absolute offsets; and its first breaks, peaks and periods, in seconds."""
     rows = np.flatnonzero(block.live[0] & block.amplitude[0].any(axis=1))
-    window = max(round(0.03 / block.time.interval), 2)
+    rows = rows[:: max(-(-len(rows) // 400), 1)]
+    traces = block.amplitude[0, rows]
+    window = octave_period(traces)
     if not len(rows) or block.time.count < 4 * window:
         return None
-    rows = rows[:: -(-len(rows) // 400)]
-    traces = block.amplitude[0, rows]
     breaks = first_breaks(traces, window)
     after = np.minimum(breaks[:, None] + np.arange(6 * window), block.time.count - 1)
     arrivals = np.take_along_axis(traces, after, axis=1).astype(float)
-    norm = partial(np.linalg.norm, axis=1)
-    periods = (
-        2 * np.pi * norm(arrivals) / (norm(np.diff(arrivals)) + 1e-6 * norm(arrivals) + 1e-300)
-    )
+    periods = np.minimum(dominant_period(arrivals, each=True), block.time.count)
     first, peaks = block.time.values[[breaks, np.abs(traces).argmax(axis=1)]]
     return np.abs(block.offset[0, rows]), first, peaks, periods * block.time.interval
 
 
-def _line_through(
-    distance: NDArray[np.float64], times: NDArray[np.float64], farthest: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _line_through(distance: Floats, times: Floats, farthest: float) -> tuple[Floats, Floats]:
     """Medians of the picks by offset, never earlier at a farther one, continued to both ends."""
     parts = np.array_split(np.argsort(distance), max(min(_POINTS, len(distance) // 5), 1))
-    medians = {round(np.median(distance[part])): np.median(times[part]) for part in parts}
+    medians = {float(f"{np.median(distance[part]):.4g}"): np.median(times[part]) for part in parts}
     offsets, breaks = np.array(list(medians), float), np.array(list(medians.values()))
     breaks = np.minimum.accumulate(breaks[::-1])[::-1]
     if len(offsets) < 3:
         return offsets, breaks
-    near, far = np.floor(distance.min()), np.ceil(farthest)
+    near, far = float(f"{distance.min():.4g}"), float(f"{farthest:.4g}")
     first = breaks[0] - (offsets[0] - near) * (breaks[1] - breaks[0]) / (offsets[1] - offsets[0])
     last = breaks[-1] + (far - offsets[-1]) * (breaks[-1] - breaks[-3]) / (
         offsets[-1] - offsets[-3]
     )
     offsets, unique = np.unique([near, *offsets, far], return_index=True)
     return offsets, np.array([max(first, 0), *breaks, last])[unique]
+
+
+def first_breaks(traces: Samples, window: int) -> NDArray[np.intp]:
+    """The sample at which each (trace, time) row's energy first jumps (Coppens, 1985).
+
+    The energy of the `window` samples to come is compared with the mean energy so far, to which
+    a thousandth of the trace's greatest is added so that a mute or a quiet start does not count.
+    """
+    scaled = traces / np.maximum(np.abs(traces).max(axis=1, keepdims=True), 1e-30)
+    sums = np.cumsum(np.square(scaled, dtype=float), axis=1)
+    ahead = (sums[:, window:] - sums[:, :-window]) / window
+    behind = sums[:, :-window] / np.maximum(np.arange(1, ahead.shape[1] + 1), window)
+    jump = ahead / (behind + 1e-3 * ahead.max(axis=1, keepdims=True) + 1e-30)
+    rise = np.argmax(jump > 0.3 * jump.max(axis=1, keepdims=True), axis=1)
+    within = (np.arange(jump.shape[1]) - rise[:, None]) <= window
+    return np.argmax(jump * within, axis=1)
+
+
+def marine_mute(
+    direct: Floats, floor: Floats, earliest: float, at_end: bool, length: float, margin: float
+) -> Floats:
+    """The time down to which to mute the direct wave and refractions. All are in seconds.
+
+    `direct` is the offset over the water's velocity, and `floor` the sea floor's two-way time at
+    the gather: under one end of each ray if `at_end`, as in a shot, or else under the midpoint.
+    Over a plane floor, with times a and b under source and receiver, the reflection comes at
+
+        t^2 = a b + direct^2.
+
+    Refractions come before it. The mute ends `margin` above it, or at the end of the direct wave,
+    which is `length` long, where that is later. A floor that is
+    shallower than `length` cannot be told from the direct wave, and goes with it. No time is
+    taken to be under 0.9 `earliest`.
+    """
+    least, change = 0.9 * earliest, _STEEPEST * direct
+    product = floor * (floor - 2 * change) if at_end else floor**2 - change**2
+    reflection = np.sqrt(np.maximum(product, least * (floor if at_end else least)) + direct**2)
+    stretch = np.hypot(floor, direct) / floor
+    share = np.clip((stretch - _KEPT) / (_GIVEN_UP - _KEPT), 0, 1)
+    above = reflection - margin
+    clear = (np.hypot(floor, direct) - margin > direct + length) | (floor < length)
+    return above + np.where(clear, 1, share) * np.maximum(direct + length - above, 0)

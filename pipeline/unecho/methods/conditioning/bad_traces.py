@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
-from unecho.methods.conditioning.mute_zones import Samples, restore_mutes
+from unecho.methods.conditioning.mute_zones import Samples, octave_period, restore_mutes
 from unecho.methods.conditioning.neighbours import (
     excess_over_sides,
+    positions,
     running_median,
     source_distance,
     widened,
@@ -31,10 +32,10 @@ Kind = Literal["spike", "burst", "noisy", "weak", "strong", "reversed", "dead"]
 
 LEAST_TRACES = 6
 """With fewer traces than this, there is no telling which is the odd one. Only spikes are sought."""
-_HOP = 0.128
-"""Seconds between windows, which are twice as long: events are nearly straight across one."""
-_BANDS = (0, 13, 22, 36, 56, 84, 126, 190, 280)
-"""Lower edges in Hz of the bands that are compared. The first is left to `remove_swell`."""
+_HOP = 4
+"""Periods between windows, which are twice as long: events are nearly straight across one."""
+_BANDS = (0, 0.41, 0.7, 1.15, 1.8, 2.7, 4, 6.1, 9)
+"""Lower edges of the bands that are compared, in dominant frequencies. The first is for swell."""
 _WIDTH = 11
 """Traces in the running median, so up to five faulty channels may lie side by side."""
 _SECTION = 16
@@ -74,7 +75,7 @@ def mend_traces(
     """Mend a (trace, time) gather in place, and list its faults.
 
     The traces ascend in `offset`, in metres, and none is all zeros. `interval` is in seconds.
-    Sound traces are not touched. The tests run in this order, each on what the last has mended:
+    Good traces are not touched. The tests run in this order, each on what the last has mended:
 
     1. Spikes are bridged from the samples on either side.
     2. A weak or strong trace that resembles its neighbours is scaled to their level.
@@ -84,18 +85,21 @@ def mend_traces(
     """
     if len(gather) < 2:
         return []
+    # Swell lengthens the first of these periods, and hiss shortens the second.
+    period = octave_period(gather, np.diff(gather[:: -(-len(gather) // 32)]), scale=1.1)
+    offset = positions(gather, offset, _SLOWEST * period * interval)
     moveout = min(float(np.quantile(np.diff(offset), 0.9)) / _SLOWEST / interval, gather.shape[1])
     faults = []
     if limits.spike:
-        spikes = find_spikes(gather, offset, int(moveout + 0.06 / interval), limits.spike)
+        spikes = find_spikes(gather, offset, int(moveout + 1.875 * period), limits.spike)
         for trace, found in groupby(spikes, lambda spike: spike.trace):
             bridge(gather[trace], [(spike.start, spike.stop) for spike in found])
         faults += [Fault(s.trace, "spike", True, s.ratio, (s.start, s.stop - 1)) for s in spikes]
-    hop = int(np.clip(round(_HOP / interval), 16, 64))
+    hop = int(np.clip(_HOP * period, 16, 64))
     if len(gather) < LEAST_TRACES or gather.shape[1] < 2 * hop:
         return faults
 
-    cells = _Cells(gather, interval, hop)
+    cells = _Cells(gather, period, hop)
     distance = source_distance(offset)
     scaled = _level_traces(cells, distance, limits.weak) if limits.weak else []
     lost = np.zeros(len(gather), bool)
@@ -113,11 +117,11 @@ def mend_traces(
 class _Cells:
     """A gather with its short-time spectra and their power by band, kept in step."""
 
-    def __init__(self, gather: Samples, interval: float, hop: int) -> None:
+    def __init__(self, gather: Samples, period: int, hop: int) -> None:
         self.gather, self.hop = gather, hop
         self.spectra, self.unit = short_time_spectra(gather, hop, hop + 1)
         self.cut = beside_mutes(gather, hop)
-        self.bands = _band_matrix(hop, interval)
+        self.bands = _band_matrix(hop, period)
         self.power = np.empty((*self.spectra.shape[:2], self.bands.shape[1]), np.float32)
         """(trace, window, band)"""
         for start in range(0, len(gather), 16):  # A few at a time, to stay in the cache.
@@ -137,10 +141,10 @@ class _Cells:
 
 
 @lru_cache(maxsize=8)
-def _band_matrix(hop: int, interval: float) -> Samples:
+def _band_matrix(hop: int, period: int) -> Samples:
     """(frequency, band): 1 where the frequency is in the band. Each band has two or more."""
     edges = [0]
-    for edge in np.ceil(np.array(_BANDS[1:]) * 2 * hop * interval).astype(int):
+    for edge in np.ceil(np.array(_BANDS[1:]) * 2 * hop / period).astype(int):
         edge = min(edge, hop // 3) if len(edges) == 1 else edge
         if edges[-1] + 2 <= edge < hop - 1:
             edges.append(edge)
@@ -183,8 +187,8 @@ def _level_traces(cells: _Cells, distance: NDArray[np.float64], limit: float) ->
         spectra = cells.spectra[:, windows]
         own = np.abs(pair_similarity(spectra[[trace] * len(sides)], spectra[sides], cells.weights))
         usual = np.abs(pair_similarity(spectra[near[:-1]], spectra[near[1:]], cells.weights))
-        likeness, usual = own.mean(axis=1).max(), np.median(usual.mean(axis=1))
-        if 1e-10 < ratio < LOUDEST / 10 and likeness > (
+        similarity, usual = own.mean(axis=1).max(), np.median(usual.mean(axis=1))
+        if 1e-10 < ratio < LOUDEST / 10 and similarity > (
             max(0.75 * usual, 0.6) if weak else max(0.9 * usual, 0.7)
         ):
             cells.scale(int(trace), 1 / ratio)

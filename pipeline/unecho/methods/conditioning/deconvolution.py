@@ -5,15 +5,16 @@ from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, model_validator
+from scipy import fft, linalg
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, TimeAxis
 from unecho.methods.base import Step
-from unecho.methods.conditioning.gapped_filter import Samples, autocorrelation, predictable_part
-from unecho.methods.conditioning.mute_zones import restore_mutes
+from unecho.methods.conditioning.mute_zones import Samples, restore_mutes
 from unecho.methods.conditioning.traces import BATCH, each_live_trace, require_time
 
 
@@ -120,3 +121,31 @@ def _correlate(
 
     block = each_live_trace(work, axis, is_panel, block)
     return replace(block, extra={name: block.extra[name] for name in extra})
+
+
+def autocorrelation(traces: Samples, lags: int) -> NDArray[np.float64]:
+    """Lags 0 to `lags` - 1 of each (trace, time) row, over its value at lag 0. Silence gives 0."""
+    length = fft.next_fast_len(traces.shape[1] + lags, real=True)
+    spectra = fft.rfft(traces.astype(float), length)
+    values = fft.irfft(spectra.real**2 + spectra.imag**2, length)[:, :lags]
+    return values / np.where(values[:, :1] > 0, values[:, :1], np.inf)
+
+
+def predictable_part(
+    traces: Samples, design: slice, gap: int, taps: int, prewhitening: float
+) -> Samples:
+    """What the lags `gap` to `gap` + `taps` - 1 predict of each trace (Peacock and Treitel, 1969).
+
+    Each trace has its own operator, which solves R a = r: R is the Toeplitz matrix of the
+    autocorrelation of its samples in `design`, and r holds that from lag `gap` on. `traces` is
+    (trace, time), and `gap` and `taps` are in samples.
+    """
+    correlation = autocorrelation(traces[:, design], gap + taps)
+    column = correlation[:, :taps].copy()
+    column[:, 0] = 1 + prewhitening
+    systems = zip(column, correlation[:, gap:], strict=True)
+    operators = np.array([linalg.solve_toeplitz(*system) for system in systems], np.float32)
+    samples = traces.shape[1]
+    length = fft.next_fast_len(samples + taps, real=True)
+    convolved = fft.irfft(fft.rfft(traces, length) * fft.rfft(operators, length), length)
+    return np.pad(convolved[:, : samples - gap], ((0, 0), (gap, 0)))

@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from unecho.core.block import Block
-from unecho.core.errors import InputError, warn
 from unecho.core.notes import Note
 from unecho.core.options import InputFile, OutputFile
 from unecho.core.stream import Result, Stage, Stream
-from unecho.formats.kill_list import KillList, inline_kill_list, read_kill_list
-from unecho.formats.segy import header_word
+from unecho.formats.trace_lists import TraceList, inline_kill_list, read_kill_list
+from unecho.geometry import acquisition_of
+from unecho.geometry.table import TracesOf
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.bad_traces import Fault, Limits, mend_traces
-from unecho.methods.conditioning.traces import in_metres, positions
+from unecho.methods.conditioning.listed import Listed, checked_list
+from unecho.methods.conditioning.traces import by_cable, in_metres
 
 Ratio = Annotated[float, Field(ge=1.5)]
 Action = Literal["mend", "kill", "list"]
@@ -54,22 +55,29 @@ Kill = Annotated[
 class EditTraces(Step):
     """Find spikes, bursts, and noisy, weak, dead and reversed channels, and mend or kill them.
 
-    Each trace is compared with its neighbours in the gather, so the step works best on shots,
+    Each trace is compared with its neighbours on its cable, so the step works best on shots,
     before any filter has smeared the spikes. Sound traces are not touched. A killed trace is
     zeroed and marked dead, and stays in SEG-Y outputs with the identification code 2.
     """
 
     name: ClassVar[str] = "edit_traces"
     notes_file: ClassVar[str | None] = "edits"
-    note_columns: ClassVar[tuple[str, ...]] = ("channel", "offset", "fault", "action")
+    note_columns: ClassVar[tuple[str, ...]] = (
+        "channel",
+        "offset",
+        "fault",
+        "action",
+        "line",
+        "cable",
+    )
 
     action: Action = "mend"
     """What to do with a faulty trace. `mend` repairs it, and kills only what is beyond repair.
     `kill` kills every one. `list` changes none, and only lists them."""
     kill: Kill | None = None
-    """Traces to kill whatever they hold: a table in a file, with a heading such as `shot,channel`,
-    or entries such as `[{channel: 17}, {shot: 204, channel: 10-20}]`. The keys are `shot`,
-    `channel`, `cdp`, `inline`, `crossline` and `offset`."""
+    """Traces to kill, as a file with a heading such as `shot,channel`, or as entries. Those are
+    written `[{channel: 17}, {shot: 204, channel: 10-20}]`. The keys are `line`, `shot`,
+    `shot_point`, `gun`, `cable`, `channel`, `cdp`, `inline`, `crossline` and `offset`."""
     search: bool = True
     """With `false`, no faults are looked for, and only the kill list is applied."""
     spike_ratio: Ratio | None = 5.0
@@ -78,8 +86,8 @@ class EditTraces(Step):
     """A burst has this many times the neighbours' amplitude in some band, for a short time.
     `null` turns this test off."""
     noisy_ratio: Ratio | None = 2.0
-    """A noisy trace has this many times its neighbours' amplitude in some band, over 40% of the
-    record. `null` turns this test off."""
+    """A noisy trace has this many times its neighbours' amplitude in some band. That holds over
+    40% of the record. `null` turns this test off."""
     weak_ratio: Ratio | None = 3.5
     """A weak or a strong trace differs from both its neighbours by this factor throughout. `null`
     turns this test off, and that for dead traces."""
@@ -92,7 +100,7 @@ class EditTraces(Step):
     def check(self) -> None:
         self._kill_list()
 
-    def _kill_list(self) -> KillList | None:
+    def _kill_list(self) -> TraceList | None:
         if isinstance(self.kill, str):
             return read_kill_list(self.kill)
         return inline_kill_list(self.kill) if self.kill else None
@@ -102,76 +110,55 @@ class EditTraces(Step):
         require_gathers(self, survey, offsets=False)
         ratios = self.spike_ratio, self.burst_ratio, self.noisy_ratio, self.weak_ratio
         limits = Limits(*ratios, self.polarity) if self.search else None
-        listed = self._kill_list()
-        if listed is not None and not listed.keys:
-            listed = None
-        if listed is not None:
-            self._check_against(listed, stream)
-        editor = _Editor(self.action, limits, listed, in_metres(survey), survey.file_headers)
+        acquisition_of(stream)  # Works out the cables once, for data that does not record them.
+        listed = None
+        if traces := self._kill_list():
+            source = self.kill if isinstance(self.kill, str) else "edit_traces.kill"
+            listed = checked_list(traces, source, stream)
+        editor = _Editor(self.action, limits, listed, in_metres(survey))
         return Stage(survey, editor, new_traces=True, fixed_bytes=24 * survey.gather_bytes)
-
-    def _check_against(self, listed: KillList, stream: Stream) -> None:
-        survey = stream.survey
-        source = self.kill if isinstance(self.kill, str) else "edit_traces.kill"
-        in_headers = [key for key in listed.keys if key not in (*survey.grid, "offset")]
-        block = stream.read(survey.sample(1)[0]) if in_headers else None
-        for key, low, high in zip(listed.keys, listed.low.T, listed.high.T, strict=True):
-            if key in survey.grid:
-                first, last = survey.grid[key][[0, -1]]
-                if not ((low <= last) & (high >= first)).any():
-                    warn(
-                        f"{source}: no {key} in the kill list is among those of {survey.name}, "
-                        f"{first} to {last}. Check that the list belongs to this survey."
-                    )
-            elif block and key in in_headers and not _key(block, key, survey.file_headers).any():
-                raise InputError(
-                    f"{source}: the kill list names traces by {key}, which is 0 in the headers of "
-                    f"{survey.name}. Say where it is with input.keys, or list them by "
-                    f"{', '.join(survey.grid)} and offset."
-                )
-
-
-def _key(block: Block, key: str, file_headers: Mapping[str, Any]) -> NDArray[np.float64]:
-    """(gather, trace) values of a key of the kill list."""
-    if key == "offset":
-        return np.rint(block.offset)
-    values = {**block.extra, **block.keys}.get(key)
-    if values is None:
-        values = header_word(block.header, key, file_headers)
-    return np.broadcast_to(values.reshape(len(block), -1), block.live.shape).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
 class _Editor:
     action: Action
     limits: Limits | None
-    listed: KillList | None
+    listed: Listed | None
     unit: float
     """In metres."""
-    file_headers: Mapping[str, Any]
 
     def __call__(self, block: Block) -> Result:
         amplitude, live = block.amplitude.copy(), block.live.copy()
-        channel = header_word(block.header, "channel", self.file_headers)
+        names = {key: np.nan_to_num(block.column(key)) for key in ("line", "cable", "channel")}
+        shots = None if "shot" in block.keys else np.nan_to_num(block.column("record"))
         notes: list[Note] = []
 
         def note(gather: int, trace: int, kind: str, action: str, fault: Fault | None) -> None:
             offset = round(float(block.offset[gather, trace]), 2)
-            number = int(channel[gather, trace])
-            shot = header_word(block.header[gather, trace], "shot", self.file_headers)
-            place = f"channel {number}, " * bool(number) + f"offset {offset:g}"
-            place = f"shot {shot}, {place}" if shot and "shot" not in block.keys else place
+            line, cable, channel = (int(values[gather, trace]) for values in names.values())
+            shot = 0 if shots is None else int(shots[gather, trace])
+            place = f"line {line}, " * (line > 1 and shot > 0) + f"shot {shot}, " * bool(shot)
+            place += f"cable {cable}, " * bool(names["cable"][gather].max() > 1)
+            place += f"channel {channel}, " * bool(channel) + f"offset {offset:g}"
             detail = ", ".join([place, *_describe(fault, block), action])
             severity = abs(np.log(fault.ratio)) if fault and fault.ratio else 0.0
-            columns = {"channel": number, "offset": offset, "fault": kind, "action": action}
+            values = channel, offset, kind, action, line or "all", cable or "all"
+            columns = dict(zip(EditTraces.note_columns, values, strict=True))
             notes.append(Note(gather, _FAULTS[kind][0], detail, False, severity, columns))
 
-        for gather, trace in self._on_the_list(block):
-            live[gather, trace] = False
-            note(gather, trace, "listed", "killed", None)
+        if self.listed:
+            places = np.argwhere(np.isfinite(block.offset))
+            for gather, trace in places[
+                np.unique(self.listed.matches(TracesOf(block))[0])
+            ].tolist():
+                if live[gather, trace]:
+                    live[gather, trace] = False
+                    note(gather, trace, "listed", "killed", None)
+        found: list[list[Fault]] = [[] for _ in live]
+        for gather, rows in by_cable(block, live):
+            found[gather] += self._search(block, gather, rows, amplitude[gather])
         mended = 0
-        for gather in range(len(block)):
-            faults = self._search(block, gather, live[gather], amplitude[gather])
+        for gather, faults in enumerate(found):
             faulty = {fault.trace for fault in faults}
             lost = {fault.trace for fault in faults if not fault.mended or self.action == "kill"}
             for fault in faults:
@@ -188,26 +175,16 @@ class _Editor:
         counts = {"killed_traces": int(killed.sum()), "mended_traces": mended}
         return Result(replace(block, amplitude=amplitude, live=live), counts=counts, notes=notes)
 
-    def _on_the_list(self, block: Block) -> Iterator[tuple[int, int]]:
-        if self.listed is None:
-            return
-        values = np.stack([_key(block, key, self.file_headers) for key in self.listed.keys], -1)
-        for gather, live in enumerate(block.live):
-            if len(rows := np.flatnonzero(live)):
-                yield from (
-                    (gather, int(x)) for x in rows[self.listed.matches(values[gather, rows])]
-                )
-
     def _search(
-        self, block: Block, gather: int, live: NDArray[np.bool_], output: NDArray[np.float32]
+        self, block: Block, gather: int, cable: NDArray[np.intp], output: NDArray[np.float32]
     ) -> list[Fault]:
-        """One gather's faults, by position in the block. Mended traces go to `output`."""
-        heard = (output != 0).any(axis=1)
-        rows = np.flatnonzero(live & heard)
+        """The faults of one cable, by row of the block. Mended traces go to `output`."""
+        heard = (output != 0).any(axis=1)[cable]
+        rows = cable[heard]
         if self.limits is None or len(rows) < 2:
             return []
         traces = output[rows]
-        offset = positions(traces, self.unit * block.offset[gather, rows])
+        offset = self.unit * block.offset[gather, rows]
         found = mend_traces(traces, offset, block.time.interval, self.limits)
         if self.action == "mend":
             changed = sorted({fault.trace for fault in found})
@@ -216,8 +193,8 @@ class _Editor:
         if self.limits.weak:
             # All zeros is no fault at the far offsets, where a mute may have taken the trace.
             distance = np.abs(block.offset[gather])
-            silent = live & ~heard & (distance < distance[rows].max())
-            faults += [Fault(int(trace), "dead", False) for trace in np.flatnonzero(silent)]
+            silent = cable[~heard & (distance[cable] < distance[rows].max())]
+            faults += [Fault(int(trace), "dead", False) for trace in silent]
         return sorted(faults, key=lambda fault: fault.trace)
 
 

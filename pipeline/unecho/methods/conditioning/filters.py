@@ -26,53 +26,49 @@ def band_response(frequency: NDArray[np.float64], corners: Corners) -> NDArray[n
     return (np.sin(np.pi / 2 * np.clip(np.minimum(rise, fall), 0, 1)) ** 2).astype(np.float32)
 
 
-def mirrored(traces: Samples, margin: int, multiple: int = 1) -> Samples:
-    """(trace, time) samples, lengthened by twice `margin` or more for a circular transform.
+def continued(traces: Samples, margin: int, multiple: int = 1) -> Samples:
+    """Return (trace, time) samples, longer by twice `margin` or more, for a circular transform.
 
-    Each end is continued by its mirror image, which fades to 0 over `margin` samples. A trace
-    that ends on a slow swing then has no step there for a filter to ring on. The continuation
-    of the start lies at the end, so the samples keep their positions. The new length is a
-    `multiple` of the number given.
+    Each trace is continued by linear prediction from its first and its last sample that is not
+    zero, and fades to 0 over `margin` samples. A bias or a swell then leaves no step for a filter
+    to ring on: at the ends of the record, at a mute, or at the zeros that a static brought in.
+    What comes before the start lies at the end, so the samples keep their positions. The new
+    length is a `multiple` of the number given.
     """
     count = traces.shape[1]
     length = multiple * fft.next_fast_len(-(-(count + 2 * margin) // multiple), real=True)
     longer = np.zeros((len(traces), length), np.float32)
     longer[:, :count] = traces
-    if margin := min(margin, count - 1):
-        fade = np.cos(np.linspace(0, np.pi / 2, margin, dtype=np.float32)) ** 2
-        longer[:, count : count + margin] = traces[:, -2 : -2 - margin : -1] * fade
-        longer[:, -margin:] = traces[:, margin:0:-1] * fade[::-1]
-    return longer
-
-
-def predicted(traces: Samples, margin: int) -> Samples:
-    """`mirrored`, but with each end continued by linear prediction where that is safe.
-
-    A mirror leaves a kink where a trace ends on the slope of a strong swell, and a low-cut filter
-    lets the kink through. Prediction keeps the slope.
-    """
-    longer, count = mirrored(traces, margin), traces.shape[1]
-    margin = min(margin, count - 1)
     design = min(max(margin, 8 * _ORDER), 1024, count)
-    if design >= 4 * _ORDER:
-        fade = np.cos(np.linspace(0, np.pi / 2, margin)) ** 2
-        ends = (
-            (traces[:, -design:], longer[:, count : count + margin]),
-            (traces[:, design - 1 :: -1], longer[:, : -margin - 1 : -1]),
-        )
-        for known, beyond in ends:
-            series = np.zeros((design + margin, len(traces)))
-            series[:design] = known.T
-            safe = _continue(series, design)
-            beyond[safe] = (series[design:].T * fade)[safe]
+    heard = traces != 0
+    first, last = heard.argmax(axis=1), count - 1 - heard[:, ::-1].argmax(axis=1)
+    for edge, direction in (last, 1), (first, -1):
+        _continue(longer, edge, direction, design, margin)
     return longer
 
 
 @compiled(error_model="numpy", fastmath={"contract"})
-def _continue(series: NDArray[np.float64], known: int) -> NDArray[np.bool_]:
+def _continue(
+    longer: Samples, edge: NDArray[np.intp], direction: int, known: int, margin: int
+) -> None:
+    """Add `margin` samples beyond each row's `edge`, predicted from the `known` up to there."""
+    series, length = np.zeros((known + margin, len(longer))), longer.shape[1]
+    for x in range(len(longer)):
+        for t in range(known):
+            series[known - 1 - t, x] = longer[x, (edge[x] - direction * t) % length]
+    peak = _predict(series, known)
+    fade = np.cos(np.linspace(0, np.pi / 2, margin)) ** 2
+    for x in range(len(longer)):
+        for t in range(margin):
+            at = edge[x] + direction * (t + 1)
+            longer[x, at] += min(max(series[known + t, x], -2 * peak[x]), 2 * peak[x]) * fade[t]
+
+
+@compiled(error_model="numpy", fastmath={"contract"})
+def _predict(series: NDArray[np.float64], known: int) -> NDArray[np.float64]:
     """Fill in (time, trace) `series` after its `known` samples, by Burg's (1967) prediction filter.
 
-    Returns the traces whose continuation stays within twice their known peak.
+    Returns the peak of each trace's known samples.
     """
     traces = series.shape[1]
     forward, backward = series[:known].copy(), series[:known].copy()
@@ -98,16 +94,16 @@ def _continue(series: NDArray[np.float64], known: int) -> NDArray[np.bool_]:
         for k in range(order + 1):
             for x in range(traces):
                 taps[k, x] = before[k, x] + cross[x] * before[order - k, x]
-    peaks = np.zeros((2, traces))
-    for t in range(len(series)):
-        now, peak = series[t], peaks[int(t >= known)]
-        for k in range(1, _ORDER + 1 if t >= known else 0):
-            earlier, tap = series[t - k], taps[k]
+    for t in range(known, len(series)):
+        for k in range(1, min(_ORDER, t) + 1):
+            now, earlier, tap = series[t], series[t - k], taps[k]
             for x in range(traces):
                 now[x] -= tap[x] * earlier[x]
+    peak = np.zeros(traces)
+    for t in range(known):
         for x in range(traces):
-            peak[x] = max(peak[x], abs(now[x]))
-    return peaks[1] <= 2 * peaks[0]
+            peak[x] = max(peak[x], abs(series[t, x]))
+    return peak
 
 
 def bandpass(traces: Samples, interval: float, corners: Corners) -> Samples:
@@ -118,7 +114,7 @@ def bandpass(traces: Samples, interval: float, corners: Corners) -> Samples:
     low_ramp = corners[1] - corners[0] if corners[1] > 0 else np.inf
     high_ramp = corners[3] - corners[2] if corners[2] < 0.5 / interval else np.inf
     ringing = 1.5 / max(min(low_ramp, high_ramp), 1e-6) / interval
-    longer = predicted(traces, int(min(max(2 * ringing, 16), count)))
+    longer = continued(traces, int(min(max(2 * ringing, 16), count)))
     spectra = fft.rfft(longer)
     spectra *= band_response(fft.rfftfreq(longer.shape[1], interval), corners)
     return np.ascontiguousarray(fft.irfft(spectra, longer.shape[1], overwrite_x=True)[:, :count])
@@ -130,7 +126,7 @@ def resample(traces: Samples, ratio: Fraction, count: int) -> Samples:
     Going to a longer interval, the spectrum is kept up to `PASSED` of the new Nyquist frequency,
     and falls to 0 at it. Going to a shorter one, it is kept whole.
     """
-    longer = mirrored(traces, math.ceil(32 * max(float(ratio), 1)), ratio.numerator)
+    longer = continued(traces, math.ceil(32 * max(float(ratio), 1)), ratio.numerator)
     length = int(longer.shape[1] / ratio)
     spectra = fft.rfft(longer, norm="forward")[:, : length // 2 + 1]
     if ratio > 1:
@@ -149,7 +145,7 @@ def delayed(traces: Samples, shifts: NDArray[np.float64]) -> Samples:
     fractions = np.round(shifts - whole, 4)
     moved, count = traces, traces.shape[1]
     if fractions.any():
-        longer = mirrored(traces, 32)
+        longer = continued(traces, 32)
         distinct, rows = np.unique(fractions, return_inverse=True)
         angle = np.outer(-2 * np.pi * distinct, fft.rfftfreq(longer.shape[1])).astype(np.float32)
         spectra = fft.rfft(longer) * (np.cos(angle) + 1j * np.sin(angle))[rows]

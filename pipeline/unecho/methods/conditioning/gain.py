@@ -29,7 +29,7 @@ _UNDOING = {"nmo": "inverse_nmo", "inverse_nmo": "nmo"}
 
 
 class Gain(Step):
-    """Scale the samples by a power of time, for spherical divergence, by AGC, or trace by trace.
+    """Scale by a power of time, for spherical divergence, by AGC, or trace by trace.
 
     Those that are given are applied in that order. Muted samples stay zero. `inverse_gain` undoes
     the step: what it needs for that travels with the traces, as `gain_1`, through `sort` and cubes.
@@ -41,12 +41,12 @@ class Gain(Step):
     """Multiply by the time in seconds to this power. 2 suits most raw marine data. Times before
     the first sample interval get the gain of that time, so that no sample is lost."""
     spherical_divergence: bool = False
-    """Multiply by t (v / v0)^2 (Newman, 1973): v is the rms velocity at the time t in seconds,
-    and v0 the slowest velocity in the picks."""
+    """Multiply by t (v / v0)^2, for the spreading of the wavefront (Newman, 1973). v is the rms
+    velocity at the time t in seconds, and v0 the slowest velocity in the picks."""
     velocity: Velocity | None = None
     """The rms velocities for `spherical_divergence`, given as for `nmo`."""
     agc_ms: PositiveFloat | None = None
-    """Automatic gain control: divide each sample by the rms of its trace in a window this long."""
+    """AGC: divide each sample by its trace's rms in a window this long."""
     balance: bool = False
     """Divide each trace by the rms of its unmuted samples."""
     undoable: bool = True
@@ -105,7 +105,7 @@ class Gain(Step):
 
 
 class InverseGain(Step):
-    """Undo the latest `gain` that has not been undone, in this workflow or in the input's cube.
+    """Undo the latest `gain` still in force, from this workflow or the input's cube.
 
     The samples must be where that gain found them: an `nmo` in between needs its `inverse_nmo`.
     """

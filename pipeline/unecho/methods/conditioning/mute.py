@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
 from unecho.core.stream import Stage, Stream
+from unecho.core.survey import Survey
 from unecho.geometry.columns import with_mutes
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.automatic_mute import MarineMute, choose_top_mute
@@ -34,17 +35,18 @@ MuteLine = Annotated[dict[float, float], Field(min_length=1), BeforeValidator(_p
 
 
 class Mute(Step):
-    """Zero the samples above a line in offset and time, or those of the near traces below one.
+    """Zero the samples above a line in offset and time, or near traces below one.
 
     A line is `{offset: time_ms, ...}`, straight between its points. It applies to both sides of a
-    split spread, unless one of its offsets is negative: then offsets are signed.
+    split spread, unless one of its offsets is negative: then offsets are signed. A line picked on
+    negative offsets is mirrored for a survey that has only positive ones.
     """
 
     name: ClassVar[str] = "mute"
     role = "correction"
 
     top_ms: MuteLine | float | Literal["auto"] | None = None
-    """Mute above this line, which is level beyond its ends; or above one time at every offset.
+    """Mute above this line, or above one time, or `auto`. A line is level beyond its ends.
     `auto` mutes the direct wave and the refractions, before NMO: at sea, all above the sea floor's
     reflection, and on land, down to the end of the first arrivals."""
     inner_ms: MuteLine | None = None
@@ -82,12 +84,30 @@ class Mute(Step):
                     f"whole record, which ends at {1000 * survey.time.end:g} ms. Write "
                     "{offset: time_ms}."
                 )
-        for name, line in ("top_ms", top), ("inner_ms", self.inner_ms):
-            latest = max(line.values()) if isinstance(line, Mapping) else 0
-            if 0 < latest <= min(survey.time.end * 2, 20):
-                warn(f"mute.{name} reaches only {latest:g} ms. Is it in seconds? Give it in ms.")
-        apply = partial(_mute, top, self.inner_ms, self.taper_ms / 1000)
+            top = _checked_line("top_ms", top, survey)
+        inner = self.inner_ms and _checked_line("inner_ms", self.inner_ms, survey)
+        apply = partial(_mute, top, inner, self.taper_ms / 1000)
         return Stage(with_mutes(survey), apply, resolved, fixed_bytes=8 * survey.gather_bytes)
+
+
+def _checked_line(name: str, line: Mapping[float, float], survey: Survey) -> Mapping[float, float]:
+    """Warn of a line that does not suit the survey, and mirror one that has the opposite sign."""
+    if 0 < (latest := max(line.values())) <= 2 * survey.time.end:
+        warn(f"mute.{name} reaches only {latest:g} ms. Is it in seconds? Give it in ms.")
+    first, last = min(line), max(line)
+    low, high = survey.offset_range
+    if first < 0 and last <= 0 <= low:
+        return _checked_line(name, {-offset: time for offset, time in line.items()}, survey)
+    if first >= 0:
+        low, high = max(low, -high, 0), survey.farthest_offset
+    misses = last < low or (first > high and name == "top_ms")
+    if (misses and (len(line) > 1 or name == "inner_ms")) or (first < 0 and last <= 0 < high):
+        warn(
+            f"mute.{name} runs from offset {first:g} to {last:g}, and covers none of the "
+            f"{'' if misses else 'positive '}offsets of {survey.name}, which run from {low:g} to "
+            f"{high:g}. Check its unit and sign: a line with no negative offset serves both sides."
+        )
+    return line
 
 
 def _mute(

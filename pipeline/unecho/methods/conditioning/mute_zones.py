@@ -1,5 +1,7 @@
 """Making mutes, and finding them again when they are small but no longer zero."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -76,6 +78,19 @@ def restore_mutes(filtered: Samples, original: Samples) -> None:
                     target[k] = 0
 
 
+def octave_period(*gathers: Samples, scale: float = 1) -> int:
+    """The median trace's dominant period times `scale`, as a power of two from 4 to 64 samples.
+
+    So coarse a value is the same from one gather to the next. Several gathers give their mean.
+    """
+    octaves = 0.0
+    for gather in gathers:
+        periods = np.sort(dominant_period(gather, each=True))
+        finite = np.searchsorted(periods, np.inf)
+        octaves += math.log2(scale * periods[finite // 2]) if finite else 0
+    return 1 << min(max(round(octaves / len(gathers)), 2), 6)
+
+
 def zero_soft_mutes(gather: Samples) -> Samples:
     """A (trace, time) gather with exact zeros in its soft mutes; the same array if it has none."""
     first, stop = soft_mute_edges(gather)
@@ -101,10 +116,7 @@ def soft_mute_edges(gather: Samples) -> tuple[NDArray[np.intp], NDArray[np.intp]
     """
     first = np.zeros(len(gather), np.intp)
     stop = np.full(len(gather), gather.shape[1], np.intp)
-    # Amplitudes are averaged over about one period: the nearest power of two, in samples.
-    periods = np.sort(dominant_period(gather, each=True))
-    periods = periods[: np.searchsorted(periods, np.inf)]
-    width = 2 ** round(np.log2(np.clip(periods[len(periods) // 2], 4, 64))) if len(periods) else 4
+    width = octave_period(gather)  # Amplitudes are averaged over about one period.
     if len(gather) > 1 and gather.shape[1] >= 8 * width:
         _soft_mute_edges(np.ascontiguousarray(gather, np.float32), width, first, stop)
     return first, stop

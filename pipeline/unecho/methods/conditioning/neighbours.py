@@ -110,3 +110,16 @@ def excess_over_sides(
                     else:
                         excess[x, c], suspect[x, c], changed = 0, False, True
     return excess
+
+
+def positions(traces: Samples, offset: NDArray[np.float64], spacing: float) -> NDArray[np.float64]:
+    """The offsets of a cable's traces, in order; or a guess, where the headers give none.
+
+    The guess has the traces `spacing` apart, and the source where the first samples are strongest.
+    """
+    if offset.min() < offset.max():
+        return offset
+    early = np.abs(traces[:, : max(traces.shape[1] // 4, 1)]).mean(axis=1, dtype=float)
+    strength = running_median(early, 3)
+    source = np.flatnonzero(strength == strength.max()).mean()
+    return spacing * (np.arange(len(offset)) - source)

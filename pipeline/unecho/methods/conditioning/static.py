@@ -1,8 +1,8 @@
 """Static shifts."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,79 +10,99 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
-from unecho.core.stream import Stage, Stream
-from unecho.formats.segy import header_word, recorded_steps, with_header_word
+from unecho.core.options import InputFile
+from unecho.core.stream import Note, Result, Stage, Stream
+from unecho.formats.segy import state_of
+from unecho.formats.statics import read_statics
+from unecho.geometry import scan_table
+from unecho.geometry.columns import STATICS, Columns, with_columns, with_mutes
+from unecho.geometry.table import TracesOf
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.filters import delayed
-from unecho.methods.conditioning.traces import require_time
+from unecho.methods.conditioning.listed import TableShifts
+from unecho.methods.conditioning.traces import in_metres, require_time
 from unecho.methods.sea_floor.picking import usual_water_velocity
 
 Floats = NDArray[np.float64]
 
+_UNCOVERED = "The table has no static for some traces, which get none from it. Add rows for them."
+
 
 class Static(Step):
-    """Shift whole traces in time: by a constant, or from the source's and receiver's depths.
+    """Shift whole traces in time: by a constant, by a table, or from their depths.
 
     A positive shift makes events later. Zeros come in at the ends, and mutes move with the data.
-    The shift is added to the headers' total static (bytes 103-104) and mute times (111-114), and
-    its two parts to the source and group statics (99-102).
+    The shift is added to each trace's total static (bytes 103-104), and its two parts to the source
+    and receiver statics (99-102).
     """
 
     name: ClassVar[str] = "static"
+    role = "correction"
+    writes = STATICS
 
     shift_ms: float | None = None
     """A shift for every trace. It need not be a whole number of samples."""
+    table: InputFile | None = None
+    """A file of statics or tides, headed like `shot,static_ms` or `time,tide_m`. Rows may name a
+    line, shot, shot_point, gun, cable or channel, and are interpolated between times."""
     from_depths: bool = False
     """Move source and receiver up to sea level: add the sum of their depths over `velocity`."""
     source_depth: NonNegativeFloat | None = None
-    """In the survey's unit, in place of the headers' (bytes 49-52)."""
+    """The source's depth in the survey's unit, in place of the headers' (bytes 49-52)."""
     receiver_depth: NonNegativeFloat | None = None
-    """In the survey's unit, in place of the negative of the headers' receiver elevation (41-44)."""
+    """The receivers' depth in the survey's unit, in place of the headers' (bytes 41-44)."""
     velocity: PositiveFloat | None = None
-    """In the survey's unit a second. Default: 1500 m/s, or the same in feet."""
+    """The velocity for depths and tides, in the survey's unit a second. Default: 1500 m/s."""
     datum: float | None = None
     """On land, the elevation to move to, in place of sea level. The source then lies its depth
     below the surface's elevation (bytes 45-48)."""
 
     @model_validator(mode="after")
     def _has_a_shift(self) -> Self:
-        details = self.source_depth, self.receiver_depth, self.velocity, self.datum
+        details = self.source_depth, self.receiver_depth, self.datum
+        details += (None if self.table else self.velocity,)
         if not self.from_depths and any(value is not None for value in details):
             raise ValueError("depths, velocity and datum belong to from_depths: true. Add that")
-        if self.shift_ms is None and not self.from_depths:
-            raise ValueError("give shift_ms, from_depths: true, or both")
+        if self.shift_ms is None and not self.from_depths and not self.table:
+            raise ValueError("give shift_ms, table or from_depths: true")
         if self.datum is not None and (self.velocity is None or self.receiver_depth is not None):
             raise ValueError("a datum needs the near surface's velocity, and no receiver_depth")
         return self
+
+    def check(self) -> None:
+        if self.table:
+            read_statics(self.table)
 
     def prepare(self, stream: Stream) -> Stage:
         survey, time = stream.survey, stream.survey.time
         require_time(self, survey)
         if self.from_depths or not survey.stacked:
             require_gathers(self, survey, offsets=False)
-        length_ms = 1000 * time.count * time.interval
-        if abs(self.shift_ms or 0) >= length_ms:
-            raise InputError(
-                f"{survey.name}: static.shift_ms, {self.shift_ms:g}, would move all the data out "
-                f"of a record of {length_ms:g} ms. Give a smaller shift."
-            )
-        if 0 < abs(self.shift_ms or 0) < 50 * time.interval:
-            warn(f"static.shift_ms is only {self.shift_ms:g}. Is it in seconds? Give it in ms.")
+        _check_size("static.shift_ms", self.shift_ms or 0, stream)
         velocity = self.velocity or usual_water_velocity(survey)
-        shift = _Shift(self, velocity, survey.file_headers)
+        table = _table_shifts(self.table, velocity, stream) if self.table else None
+        has_parts = self.from_depths or (table and table.shifts[:, :2].any())
+        written = STATICS if has_parts else STATICS[2:]
+        shift = _Shift(self, velocity, table, written, survey.stacked)
         if self.from_depths:
-            self._check_depths(stream, shift, length_ms)
-        resolved = {"velocity": velocity} if self.from_depths else {}
-        return Stage(survey, shift, resolved, new_traces=True, fixed_bytes=12 * survey.gather_bytes)
+            self._check_depths(stream, shift, 1000 * time.count * time.interval)
+        return Stage(
+            with_mutes(with_columns(survey, *written)),
+            shift,
+            {"velocity": velocity} if self.from_depths else {},
+            leaves=("redatumed",) if self.from_depths else (),
+            new_traces=True,
+            fixed_bytes=12 * survey.gather_bytes,
+        )
 
     def _check_depths(self, stream: Stream, shift: "_Shift", length_ms: float) -> None:
         survey = stream.survey
-        for entry in (*recorded_steps(survey.file_headers), *survey.history):
-            if entry["step"] == self.name and entry.get("from_depths") in (True, "true"):
-                raise InputError(
-                    f"{survey.name}: these traces have had a static from their depths already. "
-                    "Remove this one, or give it as shift_ms."
-                )
+        if done := state_of(survey) & {"redatumed", "deghosted"}:
+            cause = "a static from their depths" if "redatumed" in done else "deghosting"
+            raise InputError(
+                f"{survey.name}: these traces have had {cause}, which has already corrected their "
+                "times for the depths. Remove this static, or give it as shift_ms."
+            )
         source, receiver = np.median(stream.map(shift.usual_depths, survey.sample(5)), axis=0)
         ends = (source, "source_depth", "49-52"), (receiver, "receiver_depth", "41-44")
         for depth, key, place in ends if self.datum is None else ():
@@ -100,46 +120,86 @@ class Static(Step):
             )
 
 
+def _check_size(name: str, shift_ms: float, stream: Stream) -> None:
+    survey, interval_ms = stream.survey, 1000 * stream.survey.time.interval
+    if abs(shift_ms) >= interval_ms * survey.time.count:
+        raise InputError(
+            f"{survey.name}: {name}, {shift_ms:g}, would move all the data out of a record of "
+            f"{interval_ms * survey.time.count:g} ms. Give a smaller shift."
+        )
+    if 0 < abs(shift_ms) < interval_ms / 20:
+        warn(f"{name} is only {shift_ms:g}. Is it in seconds? Give it in ms.")
+
+
+def _table_shifts(path: str, velocity: float, stream: Stream) -> TableShifts:
+    """Read and check the table. A tide h lengthens both ends of a ray, so it gives -2 h / v."""
+    statics = read_statics(path)
+    tide = statics.tide * (statics.tide_unit / in_metres(stream.survey) if statics.tide_unit else 1)
+    shifts = statics.shifts - np.outer(1000 * tide / velocity, [1, 1, 0])
+    _check_size(f"the largest static of {path}", max(shifts.sum(axis=1), key=abs), stream)
+    if statics.times is not None:
+        days = set().union(*scan_table(stream, partial(_days, statics.dated)))
+        if not days:
+            raise InputError(
+                f"{path}: the statics are by {'date and ' * statics.dated}time, and the traces of "
+                f"{stream.survey.name} have none (bytes 159-166). Give input.navigation, or list "
+                "the statics by shot."
+            )
+        if len(days) > 2 and not statics.dated:
+            warn(f"{path} has no dates, and the survey took {len(days)} days. Add a column `date`.")
+    return TableShifts.of(statics, shifts, path, stream)
+
+
+def _days(dated: bool, table: Columns) -> set[float]:
+    """The days of the traces that have a time; 0 where the day is unknown, unless `dated`."""
+    days = np.nan_to_num(table["day_of_year"][np.isfinite(table["time_of_day"])])
+    return set(np.unique(days[days > 0] if dated else days).tolist())
+
+
 @dataclass(frozen=True, eq=False)
 class _Shift:
     step: Static
     velocity: float
-    file_headers: Mapping[str, Any]
+    table: TableShifts | None
+    written: tuple[str, ...]
+    stacked: bool
 
     def depths(self, block: Block) -> tuple[Floats, Floats]:
         """Of source and receiver below the datum, as (gather, trace)."""
 
-        def word(name: str, given: float | None = None) -> Floats:
-            stored = header_word(block.header, name, self.file_headers)
+        def column(name: str, given: float | None = None) -> Floats:
+            stored = np.nan_to_num(block.column(name))
             return stored if given is None else np.full(stored.shape, given)
 
         step = self.step
-        source = word("SourceDepth", step.source_depth)
+        source, height = column("source_depth", step.source_depth), column("receiver_elevation")
         if step.datum is not None:
-            source = source + step.datum - word("SourceSurfaceElevation")
-        elevation = None if step.receiver_depth is None else -step.receiver_depth
-        return source, (step.datum or 0) - word("ReceiverGroupElevation", elevation)
+            return source + step.datum - column("source_elevation"), step.datum - height
+        receiver = column("receiver_depth", step.receiver_depth)
+        return source, np.where((receiver > 0) | (step.receiver_depth == 0), receiver, -height)
 
     def usual_depths(self, block: Block) -> list[float]:
         return [float(np.median(depth[np.isfinite(block.offset)])) for depth in self.depths(block)]
 
-    def __call__(self, block: Block) -> Block:
-        total = np.full(block.live.shape, self.step.shift_ms or 0.0)
-        added = {}
+    def __call__(self, block: Block) -> Result:
+        shifts, notes = np.zeros((*block.live.shape, 3)), []
+        if self.table:
+            present, missing = np.isfinite(block.offset), block.live.copy()
+            shifts[present], covered = self.table(TracesOf(block))
+            missing[present] &= ~covered
+            for gather, count in enumerate(missing.sum(axis=1)):
+                detail = f"{count} of {block.live[gather].sum()} traces"
+                notes += [Note(gather, _UNCOVERED, detail, True, float(count))] * bool(count)
         if self.step.from_depths:
-            source, receiver = (1000 * depth / self.velocity for depth in self.depths(block))
-            added = {"SourceStaticCorrection": source, "GroupStaticCorrection": receiver}
-            total = total + source + receiver
-        added["TotalStaticApplied"] = total
-        header = block.header
-        # A header that is all zeros is filled in on export, so it must stay that way.
-        real = header.any(axis=2) & block.live
-        for name in (*added, "MuteTimeStart", "MuteTimeEND"):
-            old = header_word(header, name, self.file_headers)
-            new = old + added[name] if name in added else np.maximum(old + total, 0) * (old > 0)
-            header = with_header_word(header, name, np.where(real, new, old), self.file_headers)
+            shifts[..., :2] += 1000 * np.stack(self.depths(block), axis=2) / self.velocity
+        shifts[..., 2] = shifts.sum(axis=2) + (self.step.shift_ms or 0)
         amplitude = np.zeros_like(block.amplitude)
         for gather, live in enumerate(block.live):
-            samples = total[gather, live] / (1000 * block.time.interval)
+            samples = shifts[gather, live, 2] / (1000 * block.time.interval)
             amplitude[gather, live] = delayed(block.amplitude[gather, live], samples)
-        return replace(block, amplitude=amplitude, header=header)
+        columns = {
+            name: np.nan_to_num(block.column(name)) + shifts[..., STATICS.index(name)] * block.live
+            for name in self.written
+        }
+        block = replace(block, amplitude=amplitude).with_columns(stacked=self.stacked, **columns)
+        return Result(block, notes=notes)

@@ -12,7 +12,6 @@ from unecho.core.survey import Survey, TimeAxis
 from unecho.formats.velocity.picks import FOOT
 from unecho.methods.base import Step
 from unecho.methods.conditioning.mute_zones import Samples
-from unecho.methods.conditioning.neighbours import running_median
 
 BATCH = 128
 """Traces that are transformed at once: enough to repay a call, and few enough to stay in cache."""
@@ -44,19 +43,6 @@ def each_live_trace(
 def in_metres(survey: Survey) -> float:
     """The survey's unit of distance. Where it is not stated, it is taken for the metre."""
     return FOOT if survey.unit == "ft" else 1.0
-
-
-def positions(traces: Samples, offset: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The offsets of a gather's traces, in order; or a guess, where the headers give none.
-
-    The guess has a trace every 25 m, and the source where the first samples are strongest.
-    """
-    if offset[0] < offset[-1]:
-        return offset
-    early = np.abs(traces[:, : max(traces.shape[1] // 4, 1)]).mean(axis=1, dtype=float)
-    strength = running_median(early, 3)
-    source = np.flatnonzero(strength == strength.max()).mean()
-    return 25.0 * (np.arange(len(offset)) - source)
 
 
 def by_cable(block: Block, chosen: NDArray[np.bool_]) -> Iterator[tuple[int, NDArray[np.intp]]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from unecho.core.survey import TimeAxis
-from unecho.methods.conditioning.gapped_filter import autocorrelation
+from unecho.methods.conditioning.deconvolution import autocorrelation
 from unecho.methods.radial.slices import Floats, Samples, Spread
 from unecho.methods.radial.wedge import Wedge
 

@@ -42,6 +42,7 @@ class Deghost(Step):
     refuses: ClassVar[Mapping[State, str]] = {
         "flattened": "deghost needs their true angles. Put it before `nmo`.",
         "levelled": "deghost needs the ghosts at their true size. Put it before the `gain`.",
+        "redatumed": "deghost corrects for the depths itself. Remove that static.",
         "deghosted": "have no ghosts left. Remove this step.",
     }
     leaves = ("deghosted",)

@@ -18,6 +18,7 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import TimeAxis
 from unecho.formats.signature import read_signature, read_signature_table
 from unecho.methods.base import Step, require_gathers
+from unecho.methods.conditioning.filters import continued
 from unecho.methods.conditioning.mute_zones import Samples, restore_mutes
 from unecho.methods.wavelet.bubble import find_bubble
 from unecho.methods.wavelet.sail_lines import ByLine, choose_by_line
@@ -119,6 +120,7 @@ def _in_ms(seconds: float) -> float:
 def _from_data(phase: Phase, time: TimeAxis, blocks: list[Block]) -> _Filter:
     traces = np.concatenate([block.amplitude[0] for block in blocks])
     distance = np.abs(np.concatenate([block.offset[0] for block in blocks]))
+    traces = traces - _bias(traces)
     bubble = find_bubble(traces, distance)
     response = None
     if bubble and bubble.inverse is not None:
@@ -133,9 +135,20 @@ def _from_data(phase: Phase, time: TimeAxis, blocks: list[Block]) -> _Filter:
     return _Filter(response, *periods)
 
 
+def _bias(traces: Samples) -> Samples:
+    """Each trace's mean at its samples that are not zero. So long a filter would ring on it."""
+    heard = (traces != 0).astype(np.float32)
+    return heard * (traces.sum(axis=1) / np.maximum(heard.sum(axis=1), 1))[:, None]
+
+
 def _filtered(traces: Samples, response: NDArray[np.complex64]) -> Samples:
     length = 2 * (len(response) - 1)
-    output = fft.irfft(fft.rfft(traces, length) * response, length)[:, : traces.shape[1]].copy()
+    bias = _bias(traces)
+    longer = continued(traces - bias, traces.shape[1] // 4, length)
+    output = (
+        fft.irfft(fft.rfft(longer) * response, length)[:, : traces.shape[1]]
+        + bias * response[0].real
+    )
     restore_mutes(output, traces)
     return output
 
