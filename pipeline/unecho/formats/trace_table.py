@@ -121,16 +121,19 @@ class Part:
         """The part's counts, with a last column that adds up to each gather's identity."""
         return np.column_stack([counts, hashed(np.uint64(self.identity), counts[:, -1]).view("i8")])
 
-    def columns(self, content: Any) -> dict[str, NDArray[Any]]:
-        """Every column of some rows. Whole numbers come as floats, and unknown columns as NaN."""
-        rows = np.frombuffer(content, self.row)
-        constants = dict.fromkeys(COLUMNS, np.float64("nan")) | dict(self.constants)
-        columns = {name: np.broadcast_to(value, len(rows)) for name, value in constants.items()}
-        for name in self.row.names or ():
-            columns[name] = rows[name].astype(
-                float if self.row[name].kind == "i" else self.row[name]
-            )
-        return columns
+    def columns(self, content: Any, names: Iterable[str] = ()) -> dict[str, NDArray[Any]]:
+        """Some columns of some rows, or all. Whole numbers come as floats, and unknowns as NaN."""
+        rows, varying = np.frombuffer(content, self.row), self.row.names or ()
+
+        def column(name: str) -> NDArray[Any]:
+            if name not in varying:
+                return np.full(len(rows), self.constants.get(name, np.nan))
+            return rows[name].astype(float if self.row[name].kind == "i" else self.row[name])
+
+        return {
+            name: column(name)
+            for name in names or dict.fromkeys((*COLUMNS, *self.constants, *varying))
+        }
 
 
 def write_part(
@@ -207,12 +210,12 @@ class StoredTable:
         return self._each(mapper, functools.partial(_regathered, self.folder, chosen))
 
     def look_up(
-        self, grid: NewGrid, positions: Positions, names: Iterable[str]
+        self, grid: NewGrid, positions: Positions, names: Sequence[str]
     ) -> tuple[Positions, dict[str, NDArray[Any]]]:
         """The gather of each trace of some gathers, and its `file` and other columns."""
         wanted = np.flatnonzero(grid.meets(self._bounds, positions)).tolist() or [0]
         # Object storage is slow to answer, so several requests are under way at once.
-        read = functools.partial(self._read, grid, positions)
+        read = functools.partial(self._read, grid, positions, names)
         held, found = zip(*(in_threads if is_url(self.folder) else map)(read, wanted), strict=True)
         columns = {name: np.concatenate([part[name] for part in found]) for name in names}
         files = np.repeat([self.files[number] for number in wanted], list(map(len, held)))
@@ -222,7 +225,9 @@ class StoredTable:
     def _bounds(self) -> NDArray[np.int64]:
         return np.array([part.bounds for part in self.parts])
 
-    def _read(self, grid: NewGrid, positions: Positions, number: int) -> tuple[Positions, Columns]:
+    def _read(
+        self, grid: NewGrid, positions: Positions, names: Sequence[str], number: int
+    ) -> tuple[Positions, Columns]:
         part = self.parts[number]
         path, start, size = f"{self.folder}/parts/{part.name}", part.rows_start, part.row.itemsize
         try:
@@ -234,7 +239,7 @@ class StoredTable:
             raise _lost(path) from None
         if len(head) != start or len(content) != size * len(held):
             raise _lost(path)
-        return held, part.columns(content)
+        return held, part.columns(content, names)
 
 
 def _on_part(

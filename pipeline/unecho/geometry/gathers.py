@@ -30,7 +30,13 @@ _LEAST_OCCUPANCY = 0.02
 
 def count_keys(keys: Keys, sums: NDArray[np.int64]) -> tuple[KeyCounts, NDArray[np.intp]]:
     """(item, value) `sums` added up for each distinct key, and the stable order of the keys."""
-    order = np.lexsort(keys.T[::-1])
+    low, high = key_bounds(keys).tolist()
+    spans = [max(1, greatest - least + 1) for least, greatest in zip(low, high, strict=True)]
+    if len(keys) and math.prod(spans) < 2**62:
+        # One number a key, which sorts fastest, above all where the keys come in sorted runs.
+        order = np.argsort(np.ravel_multi_index(tuple((keys - low).T), spans), kind="stable")
+    else:
+        order = np.lexsort(keys.T[::-1])
     keys = keys[order]
     starts = np.flatnonzero(np.r_[len(keys) > 0, (keys[1:] != keys[:-1]).any(axis=1)])
     return np.column_stack([keys[starts], np.add.reduceat(sums[order], starts)]), order
@@ -51,7 +57,7 @@ def total_counts(parts: Iterable[KeyCounts], rank: int) -> KeyCounts:
 def key_bounds(keys: Keys) -> NDArray[np.int64]:
     """(least or greatest, dimension). With no keys, the least is above the greatest."""
     limits = np.iinfo(np.int64)
-    return np.array([keys.min(axis=0, initial=limits.max), keys.max(axis=0, initial=limits.min)])
+    return np.array([[c.min(initial=limits.max), c.max(initial=limits.min)] for c in keys.T]).T
 
 
 @dataclass(frozen=True, eq=False)
