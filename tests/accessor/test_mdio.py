@@ -5,6 +5,7 @@ import pytest
 import segyio
 
 import unecho
+from tests.geometry.towed import sail, write
 from tests.lines import FIELD
 
 pytestmark = pytest.mark.mdio
@@ -73,3 +74,16 @@ def test_our_table_of_header_words_is_mdios():
     ours = {name: word.byte for name, word in MDIO_WORDS.items()}
     assert {name: byte for name, byte in theirs.items() if byte <= 201}.items() <= ours.items()
     assert all(theirs[name] == byte for name, byte in ours.items() if name in theirs)
+
+
+def test_a_binned_3d_stack_opens_in_its_place(tmp_path):
+    from mdio import open_mdio
+
+    shots = unecho.open(write(tmp_path / "shots.sgy", sail(feather=1)), gather="shot")
+    stack = shots.unecho.sort(["inline", "crossline"], binning={"size": [12.5, 25]}).unecho.stack()
+    stack.unecho.write(tmp_path / "stack.sgy")
+    words = {"inline": 189, "crossline": 193, "cdp_x": 181, "cdp_y": 185}
+    found = open_mdio(ingested(tmp_path / "stack.sgy", tmp_path, "PostStack3DTime", **words))
+    assert not stack.fold.all()
+    for name in "inline", "crossline", "cdp_x", "cdp_y", "amplitude":
+        np.testing.assert_allclose(found[name], stack[name], atol=0.006, rtol=0, err_msg=name)

@@ -21,9 +21,9 @@ def scanned(monkeypatch):
     """The names of the files whose headers have been read, once for each piece."""
     names, original = [], scan.Scanner._scan
 
-    def counting(self, name, stamp, piece, *others):
-        names.append(piece.layout.path.rsplit("/", 1)[-1])
-        return original(self, name, stamp, piece, *others)
+    def counting(self, name, stamp, read, *others):
+        names.append(read.layout.path.rsplit("/", 1)[-1])
+        return original(self, name, stamp, read, *others)
 
     monkeypatch.setattr(scan.Scanner, "_scan", counting)
     return names

@@ -16,7 +16,6 @@ from unecho.core.errors import InputError
 from unecho.core.survey import HEADER_BYTES, Region, TimeAxis, Variable, region_keys
 from unecho.formats.segy.headers import (
     DEAD_CODES,
-    POSITIONS,
     SCALED_WORDS,
     STANDARD,
     Headers,
@@ -24,6 +23,7 @@ from unecho.formats.segy.headers import (
     header_word,
     with_header_word,
 )
+from unecho.geometry.columns import POSITIONS, gather_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +111,5 @@ def _extra(
     """A value for each trace, or for each gather the mean of its traces' values."""
     if variable.dims:
         return np.where(present, values, np.nan)
-    counted = present & np.isfinite(values)
-    first = values[np.arange(len(values)), counted.argmax(axis=1)]
-    spread = np.where(counted, values - first[:, None], 0).sum(axis=1)
-    mean = first + spread / np.maximum(counted.sum(axis=1), 1)
+    mean = gather_mean(values, present)
     return mean if variable.dtype == "float64" else np.nan_to_num(mean).astype(variable.dtype)

@@ -26,7 +26,8 @@ from unecho.accessor.typed import Dataset
 from unecho.core.errors import InputError, warn
 from unecho.core.survey import Survey, Variable
 from unecho.core.tiling import BLOCK_BYTES
-from unecho.formats.segy.headers import ENDS, POSITIONS, SEQUENCE_NUMBERS, STANDARD, scaled
+from unecho.formats.segy.headers import SEQUENCE_NUMBERS, STANDARD, scaled
+from unecho.geometry.columns import ENDS, POSITIONS
 
 _GATHERS = (("inline", "crossline"), ("cdp",), ("shot",), ("receiver",))
 """The keys that may name a gather, in order of preference."""

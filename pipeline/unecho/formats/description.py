@@ -21,11 +21,12 @@ from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.segy.file_header import FILE_HEADER_BYTES, TEXT_BYTES
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.guess_keys import find_candidates, suggestions
-from unecho.formats.segy.headers import ENDS, SEGYIO_WORDS, SHARED_BYTES
+from unecho.formats.segy.headers import SEGYIO_WORDS, SHARED_BYTES
 from unecho.formats.segy.history import in_force, recorded_in_force
 from unecho.formats.segy.trace_kinds import describe_codes
 from unecho.formats.source import InputOptions, check_input, open_source, supplier_of
 from unecho.formats.survey_map import describe_acquisition
+from unecho.geometry.columns import ENDS
 
 _UNITS = {"m": "metres", "ft": "feet", None: "not stated"}
 

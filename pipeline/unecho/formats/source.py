@@ -27,7 +27,7 @@ class InputOptions(SegyOptions):
     """What to read. A path alone stands for `{path: ...}`."""
 
     path: tuple[str, ...] = Field(min_length=1)
-    """SEG-Y or SU files, or one cube: a path, a pattern with `*`, or a list of them."""
+    """SEG-Y or SU files, or one cube. Give a path, a pattern with `*`, or a list."""
     nan_samples: Literal["refuse", "zero"] = "refuse"
     """What becomes of NaN and infinite samples in live traces."""
     navigation: NavigationOptions | None = None

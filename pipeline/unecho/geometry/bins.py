@@ -136,7 +136,7 @@ class Bins:
             shift, down, along = np.linalg.lstsq(design, corners[:, 2:] - corners[0, 2:])[0]
             x, y = (corners[0, 2:] + shift).tolist()
             steps = {"inline": tuple(down.tolist()), "crossline": tuple(along.tolist())}
-            return cls((x, y), steps, dict(zip(GRID, binning.corners[0], strict=False)))
+            return cls((x, y), steps, dict(zip(GRID, binning.corners[0][:2], strict=True)))
         assert binning.origin is not None
         angle = math.radians(binning.azimuth or 0)
         east, north = round(math.sin(angle), 15), round(math.cos(angle), 15)

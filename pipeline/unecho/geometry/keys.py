@@ -37,7 +37,7 @@ class KeyRule:
         else:
             columns = [traces[name] for name in self.names]
         keys = np.column_stack(columns)
-        known = (np.abs(keys) < 2**62).all(axis=1)
+        known = np.asarray((np.abs(keys) < 2**62).all(axis=1))
         return np.rint(np.where(known[:, None], keys, 0)).astype(np.int64), known
 
 

@@ -92,10 +92,10 @@ class ShotTable:
         # A shot's position is that of most of its traces.
         by_size = np.argsort(-shots["traces"], kind="stable")
         distinct = shots[by_size[np.unique(same[by_size], return_index=True)[1]]]
-        order, line = find_lines(
+        order, found_line = find_lines(
             distinct["record"], distinct["source"], distinct["file"], in_order=in_order
         )
-        given, line = distinct["line"][order], 1.0 + line
+        given, line = distinct["line"][order], 1.0 + found_line
         if lines_by_file:
             names = np.where(np.isnan(given), hashed(line), hashed(given, distinct["file"][order]))
             line = 1.0 + _as_they_appear(names)

@@ -9,11 +9,11 @@ from unecho.core.survey import HEADER_BYTES
 from unecho.formats.segy.file_header import RECEIVER_SORT_CODE
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import Geometry, disagree, is_rounded
-from unecho.formats.segy.headers import ENDS, SHARED_BYTES, SU_GRID, Headers, is_usual_scalar
+from unecho.formats.segy.headers import SHARED_BYTES, SU_GRID, Headers, is_usual_scalar
 from unecho.formats.segy.options import ChannelOffsets, SegyOptions
 from unecho.formats.segy.trace_bytes import Layout
 from unecho.geometry.bins import GRID, Plane, fit_plane, main_axis, shooting_direction
-from unecho.geometry.columns import position
+from unecho.geometry.columns import ENDS, position
 
 _ANGLES = {2: "arcseconds", 3: "degrees", 4: "degrees, minutes and seconds"}
 _WATER = 1500.0
@@ -195,7 +195,10 @@ def _refined(geometry: Geometry, sample: Headers, interval: float) -> Geometry:
     if not (stored and geometry.has_ends and not geometry.angles and interval * _WATER < 2):
         return geometry
     offset, distance = geometry.offset(sample), np.hypot(*geometry.separation(sample))
-    fine = np.median(geometry.scalar(sample, "source_x")) <= -10 and (offset % 1 == 0).all()
+    fine = (
+        np.median(np.asarray(geometry.scalar(sample, "source_x"))) <= -10
+        and (offset % 1 == 0).all()
+    )
     lost = is_rounded(offset, distance).mean() > 0.9 and np.ptp(np.abs(offset) - distance) > 0.3
     return replace(geometry, refine_offsets=bool(fine and lost))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.stream import Reader, Stream
@@ -47,7 +48,7 @@ def header_column(dialect: Dialect, headers: Headers, name: str) -> Values:
     return values
 
 
-def header_words(name: str, values: Values) -> dict[str, Values]:
+def header_words(name: str, values: NDArray[Any]) -> dict[str, Values]:
     """The inverse of `header_column`: the standard words that hold a column, if any do."""
     if name == "time_of_day":
         seconds = np.floor(values)

@@ -139,7 +139,9 @@ class Geometry(Dialect):
     def columns(self, headers: Headers) -> dict[str, NDArray[Any]]:
         """The trace table's columns, as far as these traces' own headers and supplier tell."""
         names = "record", "shot_point", "channel", "time_of_day", "day_of_year", *DEPTHS
-        columns = {name: header_column(self, headers, name) for name in names}
+        columns: dict[str, NDArray[Any]] = {
+            name: header_column(self, headers, name) for name in names
+        }
         for name in set(self.supplied or ()) - {"offset", *ENDS}:
             given = self._given(headers, name)
             columns[name] = np.where(np.isnan(given), columns.get(name, np.nan), given)

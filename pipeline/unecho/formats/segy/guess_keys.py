@@ -11,7 +11,6 @@ import numpy as np
 from unecho.formats.segy.geometry import PROFILES, Geometry, disagree
 from unecho.formats.segy.headers import (
     ELEVATION_WORDS,
-    ENDS,
     SEGYIO_WORDS,
     SHARED_BYTES,
     STANDARD,
@@ -20,7 +19,7 @@ from unecho.formats.segy.headers import (
     long_words,
 )
 from unecho.formats.segy.samples import ByteOrder, width
-from unecho.geometry.columns import Values
+from unecho.geometry.columns import ENDS, Values
 
 HINT = "`unecho info` shows which header words look like the keys"
 

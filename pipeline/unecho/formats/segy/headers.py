@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from unecho.core.errors import InputError
 from unecho.core.survey import HEADER_BYTES, TimeAxis
 from unecho.formats.segy.samples import ByteOrder, decode, stored_type, width
-from unecho.geometry.columns import ENDS as ENDS
-from unecho.geometry.columns import POSITIONS as POSITIONS
+from unecho.geometry.columns import POSITIONS
 
 Headers = NDArray[np.uint8]
 """Headers along the last axis."""

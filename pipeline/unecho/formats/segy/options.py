@@ -100,19 +100,19 @@ class Keys(Options):
     offset: Key | None = None
     """Signed offset. Standard: byte 37."""
     source_x: Key | None = None
-    """Standard: byte 73."""
+    """Source x coordinate. Standard: byte 73."""
     source_y: Key | None = None
-    """Standard: byte 77."""
+    """Source y coordinate. Standard: byte 77."""
     receiver_x: Key | None = None
-    """Standard: byte 81."""
+    """Receiver x coordinate. Standard: byte 81."""
     receiver_y: Key | None = None
-    """Standard: byte 85."""
+    """Receiver y coordinate. Standard: byte 85."""
     cdp_x: Key | None = None
-    """Standard: byte 181."""
+    """CDP x coordinate. Standard: byte 181."""
     cdp_y: Key | None = None
-    """Standard: byte 185."""
+    """CDP y coordinate. Standard: byte 185."""
     water_depth: Key | None = None
-    """Standard: byte 61, at the source."""
+    """Water depth at the source. Standard: byte 61."""
     delay: Key | None = None
     """Recording delay in milliseconds. Standard: byte 109, `int16`."""
 
@@ -177,7 +177,8 @@ class SegyOptions(Options):
     """Where offsets come from: `header`, `coordinates` or a spread, as in `{first: 230, step: 25}`.
 
     `none` accepts gathers that have no offsets, in file order. Default: the header, or the
-    coordinates if the header's offsets are all zero.
+    coordinates if the header's offsets are all zero. At sample intervals of 1 ms or less, fine
+    coordinates also give back the fractions that the header's offsets have lost.
     """
     offset_scalar: float | None = None
     """Scales the header's offsets: positive multiplies and negative divides, so -10 is for dm."""
@@ -206,7 +207,7 @@ class SegyOptions(Options):
     reverse_polarity: Annotated[
         tuple[str, ...], BeforeValidator(_listed, json_schema_input_type=str | list[str])
     ] = ()
-    """The files whose samples change sign as they are read, by name or by a pattern with `*`."""
+    """Names or patterns of the files whose samples change sign as they are read."""
     trace_weights: bool | None = None
     """Multiply each trace by 2^-N, with N from bytes 169-170. Default: if samples are integers."""
     salvage: bool = False
@@ -216,9 +217,9 @@ class SegyOptions(Options):
     check_keys: bool = True
     """Refuse a nearly empty grid or a giant gather, the usual signs of wrong key bytes."""
     format: Literal["segy", "su"] | None = None
-    """Default: detected from the content, whatever the suffix."""
+    """The file format, `segy` or `su`. Default: detected from the content."""
     byte_order: ByteOrder | None = None
-    """`big` or `little`."""
+    """Byte order of the file, `big` or `little`."""
     sample_byte_order: ByteOrder | None = None
     """The byte order of the samples, where it is not that of the headers."""
     sample_format: Annotated[SampleFormat | None, BeforeValidator(_format_name)] = None
@@ -230,7 +231,7 @@ class SegyOptions(Options):
     delay_ms: float | None = Field(None, ge=-1e9, le=1e9)
     """Time of the first sample of every trace."""
     lag_times: bool | None = None
-    """Whether a trace that has no delay starts at minus its lag times A and B, bytes 105-108.
+    """Whether traces with no delay start at minus their lag times (bytes 105-108).
 
     Default: it does not, and lag times that are not zero draw a warning.
     """
@@ -275,7 +276,7 @@ class ExportOptions(Options):
     sample_format: Annotated[Literal["ieee", "ibm"], BeforeValidator(_format_name)] = "ieee"
     """`ieee` or `ibm` floats. SU is always `ieee`."""
     byte_order: ByteOrder | None = None
-    """Default: `big` for SEG-Y. For SU, that of an SU input, or else `little`."""
+    """Byte order of the output. Default: `big`; for SU, an SU input's or `little`."""
     text_encoding: Literal["ebcdic", "ascii"] = "ebcdic"
     """Encoding of the text header."""
     fill_bins: bool | None = None

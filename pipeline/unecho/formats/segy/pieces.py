@@ -15,7 +15,7 @@ from unecho.formats.segy.headers import Headers, swap_bytes
 from unecho.formats.segy.trace_bytes import Layout, read_headers
 from unecho.formats.storage import list_files, read_ranges
 from unecho.geometry.cables import repeats_of
-from unecho.geometry.columns import ENDS, Columns
+from unecho.geometry.columns import ENDS
 from unecho.geometry.supplier import Supplied, Supplier
 
 _SAMPLE_RUNS = 32
@@ -94,7 +94,9 @@ def in_survey_order(headers: Headers, layout: Layout, geometry: Geometry) -> Hea
     return swap_bytes(headers, geometry.su, geometry.moved.values())
 
 
-def given_columns(geometry: Geometry, headers: Headers, traces: NDArray[np.int64]) -> Columns:
+def given_columns(
+    geometry: Geometry, headers: Headers, traces: NDArray[np.int64]
+) -> dict[str, NDArray[Any]]:
     """What a supplier is told of some traces in file order."""
     plain = replace(geometry, supplied=None)
     with np.errstate(all="ignore"):

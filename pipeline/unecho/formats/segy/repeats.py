@@ -42,9 +42,9 @@ def within_share(hashes: NDArray[np.uint64], share: float) -> NDArray[np.bool_]:
 def choose_traces(
     columns: Columns, keys: NDArray[Any], used: NDArray[np.bool_], share: float
 ) -> NDArray[np.void]:
-    """A share of the `used` traces, numbered in their file. `keys` is (gather dimension, trace)."""
+    """A share of the live `used` traces. `keys` is (gather dimension, trace)."""
     hashes = hashed(*keys, np.rint(columns["offset"]))
-    wanted = used & within_share(hashes, share)
+    wanted = used & columns["live"] & within_share(hashes, share)
     chosen = np.zeros(np.count_nonzero(wanted), CHOSEN)
     chosen["hash"], chosen["number"] = hashes[wanted], columns["trace"][wanted]
     chosen["shot"], chosen["channel"] = columns["record"][wanted], columns["channel"][wanted]

@@ -1,7 +1,7 @@
 """The pass over every trace header, which writes the trace table where the workers are."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +20,6 @@ from unecho.formats.segy.pieces import (
     Piece,
     file_stamp,
     given_columns,
-    headers_of,
     in_survey_order,
     supplier_fingerprint,
     with_supplied,
@@ -45,9 +44,25 @@ _KEPT_TRACES = 1 << 19
 class Task:
     """One piece, or all those of a file for a supplier that needs them at once."""
 
-    pieces: list[Piece]
-    traces_before: list[int]
+    pieces: Sequence[Piece]
+    files: Sequence[int]
+    """The number of each piece's layout."""
+    traces_before: Sequence[int]
     """Those of the survey that come before each piece's layout."""
+
+
+@dataclass(frozen=True)
+class _Read:
+    """The headers of a piece."""
+
+    layout: Layout
+    traces: NDArray[np.int64]
+    headers: Headers
+    after: Headers
+    """The next header of the file, if there is one."""
+    finite: NDArray[np.bool_]
+    """False for a trace whose samples were looked at, and hold NaN."""
+    reports: Sequence[Any] = ()
 
 
 @dataclass(frozen=True)
@@ -56,7 +71,7 @@ class Found:
 
     summary: HeaderSummary
     evidence: Evidence
-    reports: list[Any]
+    reports: Sequence[Any]
     """The supplier's, which the first piece of a task holds."""
 
 
@@ -68,7 +83,7 @@ class Scanner:
     supplier: Supplier | None
     samples: bool
     """Whether to count the traces that hold NaN."""
-    one_piece: bool
+    one_piece: bool = False
     """Whether the survey has no other, so that it holds whole shots in whatever order."""
 
     def __call__(self, task: Task) -> list[tuple[Part, KeyCounts, Found]]:
@@ -77,50 +92,23 @@ class Scanner:
         stamp = file_stamp(first.path)
         given = self.supplier and supplier_fingerprint(self.supplier, self.geometry, first)
         checks = options.samples, options.sample_interval_ms, options.check_files, self.samples
-        how = stamp, given, self.geometry, checks, self.one_piece
-        before = task.traces_before if self.geometry.numbered else None
-        names = [digest(piece, how, before) for piece in task.pieces]
+        place = task.traces_before if self.geometry.numbered else None
+        how = stamp, given, self.geometry, checks, self.one_piece, place
+        names = [digest(piece, how) for piece in task.pieces]
         stored = [part for name in names if (part := open_part(self.folder, name))]
         if len(stored) == len(names):
             return stored
-        work = zip(names, task.pieces, task.traces_before, self._read(task), strict=True)
-        return [self._scan(name, stamp, piece, before, *read) for name, piece, before, read in work]
-
-    def _read(self, task: Task) -> Iterator[tuple[Any, ...]]:
-        """For each piece: its traces, their headers, which are finite, and any reports."""
-        geometry, supplier = self.geometry, self.supplier
-        numbers = [piece.traces(geometry) for piece in task.pieces]
-        work = list(zip(task.pieces, numbers, strict=True))
-        if supplier is None:
-            yield from ((traces, *self._headers(p.layout, traces), []) for p, traces in work)
-            return
-        kept = (
-            [self._headers(p.layout, t) for p, t in work]
-            if sum(map(len, numbers)) <= _KEPT_TRACES
-            else []
+        reads = (
+            self._supplied(task, self.supplier) if self.supplier else map(self._read, task.pieces)
         )
-        given = []
-        for number, (piece, traces) in enumerate(work):
-            headers = kept[number][0] if kept else headers_of(piece.layout, geometry, traces)
-            in_file = traces + task.traces_before[number] - task.traces_before[0]
-            given.append(given_columns(geometry, headers[: len(traces)], in_file))
-        columns = {name: np.concatenate([part[name] for part in given]) for name in given[0]}
-        del given
-        path, start = task.pieces[0].layout.path, 0
-        supplied = supplier(path, columns) if len(columns["trace"]) else Supplied({})
-        for number, (piece, traces) in enumerate(work):
-            headers, finite, after = kept[number] if kept else self._headers(piece.layout, traces)
-            rows = slice(start, start := start + len(traces))
-            reports = [supplied.report] if len(traces) and not number else []
-            yield traces, with_supplied(geometry, headers, supplied, rows), finite, after, reports
+        work = zip(names, reads, task.traces_before, strict=True)
+        return [self._scan(name, stamp, read, before) for name, read, before in work]
 
-    def _headers(
-        self, layout: Layout, traces: NDArray[np.int64]
-    ) -> tuple[Headers, NDArray[np.bool_], Headers]:
-        """The headers, whether each trace's samples are finite, and the next header if any."""
+    def _read(self, piece: Piece) -> _Read:
+        layout, traces = piece.layout, piece.traces(self.geometry)
         more = np.r_[traces, (traces[-1:] + 1)[traces[-1:] + 1 < layout.traces]]
         headers = np.empty((len(more), layout.header_bytes), np.uint8)
-        finite = np.ones(len(more), bool)
+        finite, count = np.ones(len(more), bool), len(traces)
         for part, records in read_records(layout, more):
             headers[part] = records[:, : layout.header_bytes]
             if self.samples:
@@ -128,50 +116,73 @@ class Scanner:
                     samples = layout.decode(records).astype(np.float32)
                 finite[part] = np.isfinite(samples).all(axis=1)
         headers = in_survey_order(headers, layout, self.geometry)
-        return headers[: len(traces)], finite[: len(traces)], headers[len(traces) :]
+        return _Read(layout, traces, headers[:count], headers[count:], finite[:count])
+
+    def _supplied(self, task: Task, supplier: Supplier) -> Iterator[_Read]:
+        """Each piece's headers with the supplier's columns, which it gives for all at once."""
+        keeps = sum(piece.stop - piece.first for piece in task.pieces) <= _KEPT_TRACES
+        reads, given = [], []
+        for piece, before in zip(task.pieces, task.traces_before, strict=True):
+            read = self._read(piece)
+            in_file = read.traces + before - task.traces_before[0]
+            given.append(given_columns(self.geometry, read.headers, in_file))
+            reads.append(read if keeps else None)
+        columns = {name: np.concatenate([part.pop(name) for part in given]) for name in [*given[0]]}
+        if not len(columns["trace"]):
+            supplied, reports = Supplied({}), []
+        else:
+            supplied = supplier(task.pieces[0].layout.path, columns)
+            reports = [supplied.report]
+        del columns
+        start = 0
+        for piece, kept in zip(task.pieces, reads, strict=True):
+            read = kept or self._read(piece)
+            rows = slice(start, start + len(read.traces))
+            headers = with_supplied(self.geometry, read.headers, supplied, rows)
+            yield replace(read, headers=headers, reports=reports)
+            start, reports = rows.stop, []
 
     @np.errstate(all="ignore")
     def _scan(
-        self, name: str, stamp: str, piece: Piece, before: int, traces: NDArray[np.int64],
-        headers: Headers, finite: NDArray[np.bool_], after: Headers, reports: list[Any],
-    ) -> tuple[Part, KeyCounts, Found]:  # fmt: skip
-        geometry, layout, summary = self.geometry, piece.layout, HeaderSummary()
+        self, name: str, stamp: str, read: _Read, before: int
+    ) -> tuple[Part, KeyCounts, Found]:
+        geometry, layout, summary = self.geometry, read.layout, HeaderSummary()
+        traces, headers, finite = read.traces, read.headers, read.finite
         if len(traces):
-            # One more header shows whether the last trace has the length that it should.
-            own = np.concatenate([geometry.own_bytes(headers), after])
-            _check_sampling(
-                replace(geometry, supplied=None), self.options, layout, int(traces[0]), own, summary
-            )
+            _check_sampling(replace(geometry, supplied=None), self.options, read, summary)
         if not (kept := _kept(geometry, headers, summary)).all():
             traces, headers, finite = traces[kept], headers[kept], finite[kept]
         columns = geometry.columns(headers) | {"trace": traces}
         if geometry.numbered:
-            keys = columns["cdp"] = 1 + before + traces
-            keys = keys[None]
+            columns["cdp"] = 1 + before + traces
+            keys = columns["cdp"][None]
         else:
             keys = np.array([_keys(geometry, layout, headers, n, summary) for n in geometry.gather])
-        summarise(summary, geometry, layout, headers, columns, keys, traces)
+        summarise(summary, geometry, layout, headers, columns, keys)
         if len(bad := traces[columns["live"] & ~finite]):
+            file = os.path.basename(layout.name)
             summary.counts["not_finite"] = len(bad)
-            summary.examples["not_finite"] = (
-                f"trace {bad[0] + 1:,} of {os.path.basename(layout.name)}"
-            )
+            summary.examples["not_finite"] = f"trace {bad[0] + 1:,} of {file}"
         if self.options.check_files:
-            used = columns["live"] & headers.any(axis=1) & ~geometry.is_auxiliary(headers)
+            used = np.asarray(headers.any(axis=1) & ~geometry.is_auxiliary(headers), bool)
             # Traces whose keys are still to come repeat if their midpoints do.
             by = np.rint(geometry.midpoint(headers)) if geometry.computed else keys
             summary.chosen = [choose_traces(columns, by, used, share_to_choose([layout]))]
+        evidence = self._add_shots(columns, value_digest(stamp, layout.part))
+        found = Found(summary, evidence, read.reports)
+        source = stamp, replace(layout, path=""), geometry.byte_order
+        return *write_part(self.folder, name, keys.T, columns, source, found), found
 
+    def _add_shots(self, columns: dict[str, NDArray[Any]], salt: int) -> Evidence:
+        """Add the `shot_key` and `cable` that `Origins.columns` takes, and list the shots."""
         # Positions that are all zero are unknown, though a survey's extras hold them as zeros.
         placed = (position(columns, "source") != 0) | (position(columns, "receiver") != 0)
         known = columns | {end: np.where(placed, columns[end], np.nan) for end in ENDS}
-        shots, in_order = shot_keys_in_file(known, value_digest(stamp, layout.part))
+        columns["shot_key"], in_order = shot_keys_in_file(known, salt)
         if np.isnan(columns.get("cable", np.nan)).all():
-            known["cable"] = own_cables(known, whole_shots=in_order or self.one_piece)
-        found = Found(summary, Evidence.of(shots, known, in_order=in_order), reports)
-        columns |= {"cable": known["cable"], "shot_key": shots}
-        source = stamp, replace(layout, path=""), geometry.byte_order
-        return *write_part(self.folder, name, keys.T, columns, source, found), found
+            columns["cable"] = own_cables(known, whole_shots=in_order or self.one_piece)
+        known["cable"] = columns["cable"]
+        return Evidence.of(columns["shot_key"], known, in_order=in_order)
 
 
 def _kept(geometry: Geometry, headers: Headers, summary: HeaderSummary) -> NDArray[np.bool_]:
@@ -205,14 +216,12 @@ def _keys(
 
 
 def _check_sampling(
-    geometry: Geometry,
-    options: SegyOptions,
-    layout: Layout,
-    start: int,
-    headers: Headers,
-    summary: HeaderSummary,
+    geometry: Geometry, options: SegyOptions, read: _Read, summary: HeaderSummary
 ) -> None:
     """Catch traces of another length or interval, and headers that are out of step."""
+    layout, start = read.layout, int(read.traces[0])
+    # One more header shows whether the last trace has the length that it should.
+    headers = np.concatenate([read.headers[:, : layout.header_bytes], read.after])
     samples, interval = (geometry.stored(headers, name) for name in ("samples", "interval"))
     first = read_headers(layout, np.zeros(1, np.int64))[0]
     usual_samples, usual_interval = (

@@ -12,7 +12,7 @@ from unecho.core.threads import in_threads
 from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.segy.columns import decoded
 from unecho.formats.segy.findings import refuse_fatal, report
-from unecho.formats.segy.index import Manifest, keep_only
+from unecho.formats.segy.index import Manifest, gather_identities, keep_only, manifest_of
 from unecho.formats.segy.options import SegyOptions
 from unecho.formats.segy.pieces import file_stamp
 from unecho.formats.segy.read import SegyReader
@@ -26,7 +26,7 @@ class _Scanned:
     manifest: Manifest
     counts: NDArray[np.int32]
     identity: NDArray[np.uint64]
-    made: list[str]
+    used: list[str]
     """The parts that it took, which a later scan of the same files would take again."""
 
 
@@ -54,15 +54,17 @@ def open_segy(
         refuse_fatal(check.findings)
         check.scan(mapper, index_folder)
         refuse_fatal(check.findings)
-        manifest = check.manifest()
-        assert check.grid is not None and check.grid.counts is not None
-        found = _Scanned(manifest, check.grid.counts, check.identity(manifest), check.made)
+        manifest = manifest_of(check)
+        assert check.built and check.grid and check.grid.counts is not None
+        found = _Scanned(
+            manifest, check.grid.counts, gather_identities(check.built, manifest), check.used
+        )
         if not supplier:
             store(path, found)
     manifest, counts = found.manifest, found.counts
     for_workers = store_once(f"{index_folder}/surveys", manifest)
     if label:
-        keep_only(index_folder, label, [for_workers, *found.made, *[name] * (not supplier)])
+        keep_only(index_folder, label, [for_workers, *found.used, *[name] * (not supplier)])
     report(manifest.findings)
     log_choices(manifest.file_headers)
     survey = Survey(

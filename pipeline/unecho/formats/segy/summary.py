@@ -76,7 +76,6 @@ def summarise(
     headers: Headers,
     columns: Columns,
     keys: NDArray[np.int64],
-    numbers: NDArray[np.int64],
 ) -> None:
     """Enter some traces of one file. `keys` is (gather dimension, trace)."""
     live = columns["live"]
@@ -113,7 +112,7 @@ def summarise(
         summary.cover(name, np.nan_to_num(columns[name]))
 
     def place(at: int) -> str:
-        return f"trace {numbers[at] + 1:,} of {os.path.basename(layout.name)}"
+        return f"trace {columns['trace'][at] + 1:,} of {os.path.basename(layout.name)}"
 
     def gather(at: int) -> str:
         if geometry.computed:

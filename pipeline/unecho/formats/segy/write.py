@@ -18,13 +18,7 @@ from unecho.formats.segy.check_export import check_with_segyio
 from unecho.formats.segy.columns import header_words
 from unecho.formats.segy.file_header import FILE_HEADER_BYTES
 from unecho.formats.segy.geometry import Geometry
-from unecho.formats.segy.headers import (
-    POSITIONS,
-    SEQUENCE_NUMBERS,
-    STANDARD,
-    Dialect,
-    header_units,
-)
+from unecho.formats.segy.headers import SEQUENCE_NUMBERS, STANDARD, Dialect, header_units
 from unecho.formats.segy.history import processing_steps
 from unecho.formats.segy.options import ExportOptions
 from unecho.formats.segy.seams import (
@@ -39,6 +33,7 @@ from unecho.formats.segy.trace_bytes import Layout
 from unecho.formats.segy.write_file_header import file_header
 from unecho.formats.segy.write_headers import HeaderRules, delay_words
 from unecho.formats.segy.write_traces import TraceWriter, naming_file
+from unecho.geometry.columns import POSITIONS
 
 
 class SegySink:
@@ -210,7 +205,7 @@ def _cdp_numbers(survey: Survey, *, new_traces: bool) -> list[float] | None:
     read = survey.file_headers
     if len(survey.grid) < 2:
         return None
-    if not read.get("bins") and len(plane := read.get("plane") or ()) == 3:
+    if not read.get("bins") and len(plane := read.get("plane") or []) == 3:
         return list(plane[2])
     inline, crossline = survey.grid.values()
     width = int(crossline[-1] - crossline[0]) + 1
