@@ -15,7 +15,7 @@ from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.core.threads import in_threads
 from unecho.formats.cube import is_cube
-from unecho.formats.segy import header_word, in_force
+from unecho.formats.segy import in_force
 from unecho.formats.segy.check_file import inspect_file
 from unecho.formats.segy.check_survey import SurveyCheck
 from unecho.formats.segy.choose_geometry import stated_geometry
@@ -184,12 +184,11 @@ def _find_bins(kind: SurveyKind, options: InputOptions, samples: list[Block], in
     survey = kind.survey
     if np.count_nonzero(survey.counts) < 2:
         return
-    headers = np.concatenate([block.header[block.live] for block in samples])
 
-    def varies(word: str) -> bool:
-        return len(np.unique(header_word(headers, word, survey.file_headers))) > 1
+    def varies(name: str) -> bool:
+        return len(np.unique(np.concatenate([b.column(name)[b.live] for b in samples]))) > 1
 
-    is_3d = varies("INLINE_3D") and varies("CROSSLINE_3D")
+    is_3d = varies("inline") and varies("crossline")
     for bins in [("inline", "crossline")] * is_3d + [("cdp",)]:
         stream = _in_order(options, bins if len(bins) > 1 else bins[0], f"{index}{len(bins)}")
         if stream and np.count_nonzero(stream.survey.counts) > survey.traces // 2:

@@ -7,8 +7,12 @@ import pytest
 import segyio
 
 from tests.formats.segy.files import export, gathered, line, patch, raw_headers, read, record, write
+from tests.support import through
 from unecho.core.errors import InputError
 from unecho.formats.segy import SegyOptions, header_word, in_force, recorded_steps, with_header_word
+from unecho.geometry import with_columns
+from unecho.methods.conditioning.mute import Mute
+from unecho.methods.velocity.nmo import Nmo
 
 SAMPLES, WORDS = line()
 COUNT = 1 + np.arange(48)
@@ -164,3 +168,51 @@ def test_keys_and_gathers_take_the_names_of_segyio_and_su():
     assert (theirs.gather, theirs.keys.words()) == (ours.gather, ours.keys.words())
     with pytest.raises(ValueError, match="Did you mean 'EnergySourcePoint'"):
         SegyOptions(keys={"shot": "EnergySourcePnt"})
+
+
+def milliseconds(path, *places):
+    """Time words with their scalar applied."""
+    *values, scalar = np.array(words_at(path, *places, 215), float)
+    return np.array(values) * np.where(
+        scalar < 0, -1 / np.minimum(scalar, -1), np.maximum(scalar, 1)
+    )
+
+
+@pytest.mark.parametrize("step", [Mute(top_ms={0: 20, 300: 80}, taper_ms=0), Nmo(velocity=1500)])
+def test_the_mute_times_follow_the_samples(path, out, step):
+    stream = read(write(path, line(6, 8, 100)[0], WORDS | {"mute": 4})).stream
+    export(through(stream, step), out)
+    with segyio.open(out, ignore_geometry=True) as file:
+        first_live = file.samples[(file.trace.raw[:] != 0).argmax(axis=1)]
+    assert len(set(first_live)) > 4
+    np.testing.assert_array_equal(milliseconds(out, 111, 113), [0 * first_live, first_live])
+
+
+def with_static(stream, shift):
+    def shifted(region):
+        block = stream.read(region)
+        return block.with_columns(total_static=block.column("total_static") + shift)
+
+    return replace(stream, survey=with_columns(stream.survey, "total_static"), read=shifted)
+
+
+@pytest.mark.parametrize(("shift", "scalar"), [(0.4, -10), (-12.25, -100), (8, 0)])
+def test_a_static_keeps_its_fraction_and_the_other_times_their_values(path, out, shift, scalar):
+    stream = read(write(path, SAMPLES, WORDS | {"delay": 100, "mute": 240})).stream
+    export(with_static(stream, shift), out)
+    assert words_at(out, 215) == [[scalar] * 48]
+    np.testing.assert_allclose(milliseconds(out, 103, 109, 113).T, [[shift, 100, 240]] * 48)
+
+
+def test_in_su_a_static_that_makes_events_later_is_negative(path, tmp_path):
+    out = export(with_static(read(write(path, SAMPLES, WORDS)).stream, 8), tmp_path / "out.su")
+    with segyio.su.open(out, endian="little", ignore_geometry=True) as file:
+        assert set(file.attributes(segyio.su.tstat)[:]) == {-8}
+    block = read(out).block
+    assert set(block.column("total_static")[block.live]) == {8}
+
+
+def test_a_mute_time_that_the_delays_scalar_cannot_hold_is_cut_short(path, out):
+    stream = read(write(path, SAMPLES, WORDS | {"mute": 4000}), delay_ms=100.5).stream
+    export(stream, out)
+    np.testing.assert_allclose(milliseconds(out, 109, 113).T, [[100.5, 3276.7]] * 48)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,7 +13,6 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.inputs import Around, each_window
 from unecho.core.stream import Stage, Stream
-from unecho.formats.segy import header_word
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.radial.slices import Floats, muted
 from unecho.methods.radial.snell import Layers
@@ -66,9 +65,8 @@ class SeparateVsp(Step):
                 f"{survey.name}: separate_vsp needs one gather for each source. Set input.gather "
                 "to shot."
             )
-        dialect = {k: v for k, v in survey.file_headers.items() if k in ("byte_order", "keys")}
         sample = stream.read(survey.sample(1)[0])
-        _depths(sample, dialect, f"{survey.name}: ")
+        _depths(sample, f"{survey.name}: ")
         shots = survey.grid["shot"]
         reach = min(math.ceil(_FILTER_LENGTHS * self.mix / survey.traces), (len(shots) - 1) // 2)
         vp_vs = {0.0: self.vp_vs} if isinstance(self.vp_vs, float) else self.vp_vs
@@ -77,7 +75,7 @@ class SeparateVsp(Step):
             survey,
             partial(
                 each_window,
-                _Separation(layers, dialect, self.keep, vp_vs, self.mix, reach, int(shots[0])),
+                _Separation(layers, self.keep, vp_vs, self.mix, reach, int(shots[0])),
             ),
             takes=Around(reach, len(shots)),
             gathers_read=2 * reach + 1,
@@ -85,9 +83,11 @@ class SeparateVsp(Step):
         )
 
 
-def _depths(block: Block, dialect: Mapping[str, Any], where: str = "") -> Floats:
+def _depths(block: Block, where: str = "") -> Floats:
     """Each receiver's depth, as (gather, trace). Live receivers at the surface are refused."""
-    depth = -header_word(block.header, "receiver_elevation", dialect)
+    depth = np.nan_to_num(
+        np.fmax(block.column("receiver_depth"), -block.column("receiver_elevation"))
+    )
     if (depth[block.live] <= 0).any():
         raise InputError(
             f"{where}separate_vsp needs each receiver's depth as a negative elevation in bytes "
@@ -100,7 +100,6 @@ def _depths(block: Block, dialect: Mapping[str, Any], where: str = "") -> Floats
 @dataclass(frozen=True, eq=False)
 class _Separation:
     layers: DixLayers
-    dialect: Mapping[str, Any]
     keep: Wavefield
     vp_vs: Mapping[float, float] | None
     mix: int
@@ -110,7 +109,7 @@ class _Separation:
     def __call__(self, window: Block) -> Block:
         at_start = window.keys["shot"][0] == self.first_shot
         centre = len(window) - 1 - self.reach if at_start else self.reach
-        block, depth = window.take(slice(centre, centre + 1)), _depths(window, self.dialect)
+        block, depth = window.take(slice(centre, centre + 1)), _depths(window)
         shot, trace = np.nonzero(window.live & window.amplitude.any(axis=2))
         order = np.lexsort((depth[shot, trace], shot))
         place, own = (shot[order], trace[order]), shot[order] == centre

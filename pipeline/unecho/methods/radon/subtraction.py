@@ -143,9 +143,11 @@ class Subtraction:
             wrong = misplaced(offset) | (np.abs(offset) > 2 * self.farthest_offset)
             for trace in traces[wrong & beyond[gather, traces]]:
                 live[gather, trace] = False
-                record, channel = block.header[gather, trace, 8:16].copy().view(">i4")
+                record, channel = (block.column(n)[gather, trace] for n in ("record", "channel"))
                 named = (
-                    f"field record {record}, channel {channel}" if record else f"trace {trace + 1}"
+                    f"field record {record:.0f}, channel {channel:.0f}"
+                    if record > 0
+                    else f"trace {trace + 1}"
                 )
                 detail = (
                     f"{named} has offset {block.offset[gather, trace]:g}, and the others reach "

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,6 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
-from unecho.formats.segy.headers import header_word
 from unecho.formats.velocity.picks import FOOT
 from unecho.methods.control_points import (
     Surface,
@@ -79,7 +78,7 @@ def pick_sea_floor(
         return _given(stream, depth, 2 / usual, usual, every)
     positions = _control_positions(survey, every, most_controls)
     if source == "auto" and COLUMN in survey.extra:
-        reader = _ControlReader((), survey.file_headers, from_column=True)
+        reader = _ControlReader((), from_column=True)
         picks = _Picks.of(survey, reader.on(stream, positions), None, 2.0)
         if (known := np.isfinite(picks.headers)).any():
             floor = picks.floor(survey, "given", picks.headers, known, usual)
@@ -87,7 +86,7 @@ def pick_sea_floor(
     velocities = [usual] if survey.unit or water_velocity else [usual, usual / FOOT]
     if "nmo_velocity" not in survey.extra:
         velocities.append(math.inf)  # the gathers may have been corrected elsewhere
-    measure = _ControlReader(() if source == "headers" else tuple(velocities), survey.file_headers)
+    measure = _ControlReader(() if source == "headers" else tuple(velocities))
     controls = measure.on(stream, positions)
 
     reading = _best_velocity(controls, measure.velocities)
@@ -159,7 +158,6 @@ class _Control:
 @dataclass(frozen=True)
 class _ControlReader:
     velocities: tuple[float, ...]
-    file_headers: Mapping[str, Any]
     from_column: bool = False
 
     def on(self, stream: Stream, positions: Sequence[Position]) -> dict[Position, _Control]:
@@ -184,10 +182,10 @@ class _ControlReader:
     def _depth(self, block: Block) -> float:
         """The water's depth at the gather's own place, from the headers of its nearest traces."""
         rows = np.flatnonzero(block.live[0])
-        header = block.header[0, rows[np.argsort(np.abs(block.offset[0, rows]))[:3]]]
+        rows = rows[np.argsort(np.abs(block.offset[0, rows]))[:3]]
         at_source, at_receiver = (
-            float(np.median(np.abs(header_word(header, word, self.file_headers))))
-            for word in ("water_depth", "receiver_water_depth")
+            float(np.median(np.abs(np.nan_to_num(block.column(f"{end}_water_depth")[0, rows]))))
+            for end in ("source", "receiver")
         )
         if at_source and "shot" in block.keys:
             return at_source
