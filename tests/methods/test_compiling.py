@@ -9,7 +9,7 @@ import unecho
 ENERGY = """
 import numpy as np
 from unecho.methods.compiling import cache_folder
-from unecho.methods.radon.conditioning import trace_energy
+from unecho.methods.radon.conditioning import _energy as trace_energy
 print(trace_energy(np.full((1, 1, 3), 2, "f4"))[0, 0], cache_folder(trace_energy.__module__))
 """
 
@@ -28,7 +28,7 @@ def test_the_cache_follows_what_a_kernel_imports_and_is_not_needed(tmp_path):
         return folder
 
     first = run()
-    assert list(Path(first).rglob("*trace_energy*.nbc"))
+    assert list(Path(first).rglob("*_energy*.nbc"))
     with open(kernels / "compiling.py", "a") as file:
         file.write("\n")
     assert run() != first

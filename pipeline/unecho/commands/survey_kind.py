@@ -142,14 +142,14 @@ def _is_flat(block: Block, farthest: float) -> bool:
     Raw gathers with short offsets and high velocities are nearly flat too, but NMO improves them.
     """
     traces, offset, time = block.amplitude[block.live], block.offset[block.live], block.time
-    if (before := flatness(traces, time.interval)) <= _FLAT:
+    if (before := flatness(traces)) <= _FLAT:
         return False
     squares = _TRIAL_MOVEOUT * abs(time.start + time.end) * (offset / farthest) ** 2
     moved = [
         np.interp(np.sqrt(time.values**2 + square), time.values, trace, right=0)
         for square, trace in zip(squares, traces, strict=True)
     ]
-    return before > flatness(np.array(moved, np.float32), time.interval)
+    return before > flatness(np.array(moved, np.float32))
 
 
 def _is_truncated(options: InputOptions) -> bool:

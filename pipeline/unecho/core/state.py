@@ -68,7 +68,7 @@ def _effect(entry: Mapping[str, Any]) -> tuple[Iterable[State], Iterable[State]]
             return [], ["redatumed"]
         case "sort":
             return [], ["sorted"]
-        case "srme" if primaries and str(entry.get("subtracted")).lower() != "false":
+        case "srme" if primaries:
             return [], ["surface_multiples_removed"]
         case "demultiple" if primaries:
             return [], ["moveout_multiples_removed"]

@@ -1,6 +1,5 @@
 """Values measured at control gathers: where to measure, what to believe, and how to fill in."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,13 +43,15 @@ def control_gathers(survey: Survey, spacing: int, least: int, most: int) -> list
         order = np.lexsort((off_centre, counts < 0.8 * fullest[cell], cell))
         return order[np.diff(cell[order], prepend=-1) > 0]
 
-    first = int(np.log2(spacing))
-    rows = chosen(first) if len(filled) else np.zeros(0, np.intp)
-    fewer = len(rows) > most
-    for level in itertools.count(first + 1) if fewer else range(first - 1, -1, -1):
-        if len(rows) <= max(most, 4) if fewer else len(rows) >= min(least, len(filled)):
-            break
-        rows = chosen(level)
+    if not len(filled):
+        return []
+    # Start from the level that would suit a survey with no gaps.
+    level = int(np.log2(np.clip(spacing, len(filled) / most, max(len(filled) / least, 1))))
+    rows = chosen(level)
+    while len(rows) > max(most, 4):
+        rows = chosen(level := level + 1)
+    while len(rows) < min(least, most // 2) and level:
+        rows = chosen(level := level - 1)
     return [tuple(slice(i, i + 1) for i in at) for at in filled[np.sort(rows)].tolist()]
 
 

@@ -69,7 +69,7 @@ def test_land_has_no_floor():
 def test_what_was_chosen_is_recorded_and_gives_the_same_result_when_passed_back():
     stream = memory_stream(marine(), OFFSET)
     chosen = through(stream, Demultiple())
-    recorded = {k: v for k, v in chosen.survey.history[-1].items() if k != "step"}
+    recorded = {k: v for k, v in chosen.survey.history[-1].items() if k not in ("step", "leaves")}
     assert all(recorded[k] for k in ("moveout_ms", "cut_ms", "max_frequency", "start_ms"))
     again = through(stream, Demultiple.model_validate(recorded))
     np.testing.assert_allclose(whole(again).amplitude, whole(chosen).amplitude, atol=1e-4)

@@ -8,7 +8,7 @@ import pytest
 from tests.support import memory_stream, ricker, snr_db, through, whole
 from unecho.methods.base import bind
 from unecho.methods.radon.demultiple import Demultiple
-from unecho.methods.radon.residual_moveout import moveout_left, velocity_error
+from unecho.methods.radon.slow_primaries import moveout_left, velocity_error
 from unecho.methods.velocity.nmo import Nmo
 
 TIMES, OFFSET, FLOOR = 0.004 * np.arange(600), 100.0 + 50 * np.arange(48), 0.2
@@ -47,7 +47,7 @@ def corrected(gather, error):
 def scanned(stream):
     block = whole(stream)
     velocity = block.extra["nmo_velocity"][0].astype(float)
-    knots, errors, _ = velocity_error(block.amplitude[0], OFFSET, TIMES, velocity, 0.04)
+    knots, errors = velocity_error(block.amplitude[0], OFFSET, block.time, velocity, 0.04)
     within = (knots > 0.6) & (knots < 2.0)
     return knots[within], errors[within]
 
@@ -137,8 +137,8 @@ def test_after_srme_a_strong_multiple_still_goes():
 
 @pytest.mark.parametrize(
     "entry, expected",
-    [({}, True), ({"subtracted": False}, False), ({"output": "multiples"}, False)],
+    [({}, True), ({"subtracted": False}, True), ({"output": "multiples"}, False)],
 )
-def test_only_an_srme_that_removed_multiples_counts(entry, expected):
+def test_an_srme_that_passed_on_primaries_counts_even_if_it_found_no_multiples(entry, expected):
     stage = bind(Demultiple(), after(corrected(sum(earth(0)), 0), step="srme", **entry))
     assert stage.resolved.get("after_srme", False) is expected

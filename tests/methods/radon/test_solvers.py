@@ -1,10 +1,11 @@
-"""Each fast operator and solver against its plain version in `kernels.radon.reference`."""
+"""Each fast operator and solver against its plain version in `methods.radon.reference`."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.methods.radon import dense
 from tests.radon_support import flat_and_curved, waves
 from tests.support import snr_db
 from unecho.core.survey import TimeAxis
@@ -161,13 +162,13 @@ def test_the_hyperbolic_operator_and_its_solvers_are_those_of_the_matrix(by_velo
     assert snr_db(operator.forward(panel[None].astype("f4"))[0], gather) > 45
     gathers = gathers_of(gather, offset, weight)
     found = IterativeLeastSquares(0.05, 30).solve(transform, operator, gathers)[0]
-    assert snr_db(found, reference.time_domain_least_squares(matrix, gather, weight, 0.05)) > 40
+    assert snr_db(found, dense.time_domain_least_squares(matrix, gather, weight, 0.05)) > 40
 
     damping = iterative._trace_damping(0.5, weight)
     pair = iterative._RealPair(
-        transform, operator, iterative.trace_preconditioner(operator, 1.5, damping)
+        transform, operator, iterative.trace_preconditioner(transform, operator.fan, 1.5, damping)
     )
-    step = reference.iterative_sparse_descent(
+    step = dense.iterative_sparse_descent(
         matrix, gather, weight, operator.fan, interval=0.004, scale=1.5, damping=0.5
     )
     assert snr_db(pair.unpack(pair.descend(gathers.data[0])), step) > 35
@@ -183,7 +184,7 @@ def test_a_solver_in_stretched_time_is_that_solver_between_two_resamplings():
         model = reference.least_squares(*problem.given, 0.05)
         return plain.signals(model, *problem.band)[:, : gather.shape[1]]
 
-    exact = reference.in_stretched_time(solve, DATA, TIME.values, stretch.axis.values, 0.7)
+    exact = dense.in_stretched_time(solve, DATA, TIME.values, stretch.axis.values, 0.7)
     found = InStretchedTime(LeastSquares(0.05)).panels(transform, GATHERS)[0]
     inside = (TIME.values > 0.35) & (TIME.values < 1)
     assert snr_db(found[:, inside], exact[:, inside]) > 40

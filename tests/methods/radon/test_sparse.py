@@ -22,12 +22,13 @@ def test_the_panel_is_that_of_the_plain_version(noise):
     known = 0.2 + 0.4 * offset[:, None] / 1600 < TIMES
     gather = sum(flat_and_curved(offset)) + random.normal(0, noise, known.shape)
     transform = Transform(Parabolic(1600), -0.06, 0.26, 22, TimeAxis(0, 0.004, 300), (3, 65))
-    gathers = Gathers(gather.astype("f4")[None], known[None], offset, np.ones(len(offset)))
+    gathers = Gathers(gather.astype("f4")[None], known[None], offset, np.ones(len(offset)), 0.06)
 
     fast = Sparse().panels(transform, gathers)[0]
 
     sizes = ToeplitzOperator(transform, (offset / 1600) ** 2)
     lengths = sizes.period.length, sizes.band.analytic_length
     delays = np.outer((offset / 1600) ** 2, transform.curvatures)
-    plain = sparse_panel(gather, known, delays, 0.004, lengths, sizes.period.bins, 65, Sparse())
+    band, cut = (sizes.period.bins, 65), 0.06 * np.ptp(sizes.shape)
+    plain = sparse_panel(gather, known, delays, 0.004, lengths, *band, Sparse(), cut)
     assert snr_db(fast, plain) > 50

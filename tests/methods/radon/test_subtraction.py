@@ -1,5 +1,7 @@
 """Hampson's flow, on small gathers whose primaries and multiples are known apart."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,7 @@ from tests.radon_support import (
     waves,
 )
 from tests.support import memory_stream, snr_db, through, whole
-from unecho.core.errors import InputError
+from unecho.core.errors import InputError, UnechoWarning
 from unecho.methods.base import bind
 from unecho.methods.radon.demultiple import Demultiple
 from unecho.methods.velocity.nmo import Nmo
@@ -74,6 +76,17 @@ def test_thin_gathers_pass_through_and_are_counted():
     assert result.counts == {"thin_gathers": 1}
     assert np.array_equal(result.block.amplitude[1], DATA.astype("f4"))
     assert snr_db(result.block.amplitude[0], PRIMARIES) > 25
+
+
+def test_many_thin_gathers_draw_a_warning_and_a_few_do_not():
+    def stream(thin):
+        fold = np.where(np.arange(9) < thin, 5, 32)[:, None]
+        return memory_stream([DATA] * 9, np.where(np.arange(32) < fold, OFFSET, np.nan))
+
+    with pytest.warns(UnechoWarning, match="44% of the gathers have fewer traces than min_fold"):
+        bind(step(), stream(4))
+    with warnings.catch_warnings(action="error", category=UnechoWarning):
+        bind(step(), stream(2))
 
 
 def test_nothing_above_the_start_changes():

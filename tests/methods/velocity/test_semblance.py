@@ -6,9 +6,9 @@ import unecho
 from tests.lines import write_flow
 from tests.support import memory_stream, ricker, through, whole
 from unecho.core.errors import InputError
-from unecho.methods.velocity.merged_offsets import merge_offsets
 from unecho.methods.velocity.moveout import ANISOTROPIC, traveltime
 from unecho.methods.velocity.semblance import Semblance
+from unecho.methods.velocity.supergathers import merge_offsets
 
 TIME = 0.004 * np.arange(400)
 OFFSET = np.arange(50.0, 2000, 50)

@@ -6,6 +6,7 @@ import numpy as np
 
 from unecho.core.survey import TimeAxis
 from unecho.methods.conditioning.deconvolution import autocorrelation
+from unecho.methods.measures import dominant_period
 from unecho.methods.radial.slices import Floats, Samples, Spread
 from unecho.methods.radial.wedge import Wedge
 
@@ -14,8 +15,8 @@ LEAST_SAMPLES = 4
 
 _NEAR_TRACES = 8
 """The period is measured on this many radial traces, those nearest the vertical."""
-_WAVELET = 0.05
-"""The most by which the floor's pick differs from its true time, in seconds."""
+_WAVELET = 1.5
+"""The most by which the floor's pick differs from its true time, in dominant periods."""
 _WEAKEST_TROUGH = -0.05
 """A trough of the normalised autocorrelation that is shallower than this is taken for chance."""
 
@@ -27,23 +28,25 @@ def refine_period(wedge: Wedge, traces: Samples, offset: Floats, time: TimeAxis)
     autocorrelation's trough nearby, if there is one.
     """
     traces = traces / np.abs(traces).max()
-    reach = min(_WAVELET, 0.25 * wedge.period)
-    late = min(reach, _WAVELET / 3)
-    panel = _steep_radial_traces(wedge, Spread.of(traces, offset), time)
+    near = traces[np.argsort(np.abs(offset))[:_NEAR_TRACES]]
+    wavelet = min(_WAVELET * dominant_period(near) * time.interval, time.end)
+    reach = min(wavelet, 0.25 * wedge.period)
+    late = min(reach, wavelet / 3)
+    panel = _steep_radial_traces(wedge, Spread.of(traces, offset), time, wavelet)
     # A wavelet's peak is late if anything, so the period is seldom longer than the pick.
     period = _trough(panel, wedge.period - reach, wedge.period + late, time.interval)
     return replace(wedge, period=period or wedge.period)
 
 
-def _steep_radial_traces(wedge: Wedge, spread: Spread, time: TimeAxis) -> Samples:
+def _steep_radial_traces(wedge: Wedge, spread: Spread, time: TimeAxis, wavelet: float) -> Samples:
     """The radial traces that cross the first multiple at the nearest offsets.
 
     The result is (radial trace, vertical time), and covers the first few periods.
     """
     vertical = wedge.vertical_axis(spread.offset, time)
-    count = round(max(5.5 * wedge.period, 1.0) / time.interval)
+    count = round(max(5.5 * wedge.period, 20 * wavelet) / time.interval)
     vertical = replace(vertical, count=min(vertical.count, count))
-    tangent = wedge.tangent(spread.offset, np.array(max(2 * wedge.period, 0.4)))
+    tangent = wedge.tangent(spread.offset, np.array(max(2 * wedge.period, 8 * wavelet)))
     tangent = tangent[np.argsort(np.abs(tangent), kind="stable")[:_NEAR_TRACES]]
     paths = wedge.offset(tangent[:, None], vertical.values)
     on_spread = np.clip(paths, spread.offset[0], spread.offset[-1])

@@ -1,6 +1,6 @@
 """Fan and dip filters in the radial trace domain."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -114,7 +114,7 @@ class RadialFilter(FilterPass, Step):
         side = "removed" if self.removed else None
         return Stage(
             survey,
-            _Filter(passes, self.output == "removed", side),
+            partial(_filter, passes, self.output == "removed", side),
             {"velocities": list(default_fan(survey))} if is_open else {},
             side={side: survey} if side else {},
             block_copies=1,
@@ -122,17 +122,13 @@ class RadialFilter(FilterPass, Step):
         )
 
 
-@dataclass(frozen=True)
-class _Filter:
-    passes: tuple[RadialPass, ...]
-    output_removed: bool
-    side: str | None
-
-    def __call__(self, block: Block) -> Result:
-        kept = block.amplitude.copy()
-        for gather in gathers(block):
-            traces = gather.traces
-            for radial_pass in self.passes:
-                traces = radial_pass(traces, gather.offset, block.time)
-            kept[gather.place] = traces
-        return subtracted(block, kept, self.output_removed, self.side)
+def _filter(
+    passes: tuple[RadialPass, ...], output_removed: bool, side: str | None, block: Block
+) -> Result:
+    kept = block.amplitude.copy()
+    for gather in gathers(block):
+        traces = gather.traces
+        for radial_pass in passes:
+            traces = radial_pass(traces, gather.offset, block.time)
+        kept[gather.place] = traces
+    return subtracted(block, kept, output_removed, side)

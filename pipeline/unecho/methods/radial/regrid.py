@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import PositiveFloat
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
@@ -16,6 +16,7 @@ from unecho.methods.new_offsets import Retrace, retraced_survey
 from unecho.methods.radial.gathers import MOST_TRACES, gathers, mean_spacing, require_moveout
 from unecho.methods.radial.regridding import at_offsets, resample_time, squared_axis, within_reach
 from unecho.methods.radial.slices import Floats, Spread, usual_spacing
+from unecho.methods.ranges import RISES
 from unecho.methods.velocity.velocity_parameter import (
     SurveyVelocity,
     Velocity,
@@ -39,7 +40,7 @@ class Regrid(Step):
     spacing: PositiveFloat | None = None
     """Distance between the new traces. Default: the survey's usual spacing. In a squared domain it
     is the distance at the farthest offset, and by default an eighth of the usual."""
-    offset_range: tuple[float, float] | None = None
+    offset_range: Annotated[tuple[float, float], RISES] | None = None
     """The first signed offset, and the limit of the last. Default: those of the survey."""
     velocity: Velocity | None = None
     """Partial NMO: interpolate along the hyperbolas of this velocity, so that events near it do
@@ -49,12 +50,6 @@ class Regrid(Step):
     `time_squared`, so that hyperbolas are straight."""
     max_gap: PositiveFloat | None = None
     """New traces in a gap wider than this are dead. Default: every gap is filled."""
-
-    @model_validator(mode="after")
-    def _ascends(self) -> Self:
-        if self.offset_range and self.offset_range[0] >= self.offset_range[1]:
-            raise ValueError("offset_range is [first, last]. Put the lesser offset first")
-        return self
 
     def check(self) -> None:
         check_velocity(self.velocity)

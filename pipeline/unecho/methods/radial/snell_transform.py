@@ -1,6 +1,7 @@
 """The Snell ray transform."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -61,7 +62,7 @@ class SnellTransform(Step):
         values = np.linspace(-widest if least < 0 else 0, widest if greatest > 0 else 0, traces)
         return Stage(
             replace(survey, panel=(Axis("ray_parameter", values, f"s/{survey.unit or 'unit'}"),)),
-            _Snell(DixLayers.of(field), values, self.flatten),
+            partial(_transform, DixLayers.of(field), values, self.flatten),
             {"max_ray_parameter": widest, "traces": traces},
             fixed_bytes=96 * traces * len(Layers.edges_for(survey.time)) + 2 * survey.gather_bytes,
         )
@@ -81,23 +82,14 @@ class DixLayers:
         return [Layers.of(edges, row) for row in self.moments.per_gather(block, edges)["velocity"]]
 
 
-@dataclass(frozen=True, eq=False)
-class _Snell:
-    layers: DixLayers
-    ray_parameter: Floats
-    flatten: bool
-
-    def __call__(self, block: Block) -> Block:
-        time, rays, traced = block.time, self.ray_parameter, np.empty(0)
-        panels = np.zeros((len(block), len(rays), time.count), np.float32)
-        under = self.layers(block, Layers.edges_for(time))
-        for gather in gathers(block):
-            layers = under[gather.number]
-            if not np.array_equal(layers.velocity, traced):
-                paths, traced = (
-                    snell_paths(layers, rays, time.values, self.flatten),
-                    layers.velocity,
-                )
-            spread = Spread.of(gather.traces, gather.offset)
-            panels[gather.number] = snell_traces(spread, time, rays, paths)
-        return replace(block, amplitude=panels)
+def _transform(dix: DixLayers, rays: Floats, flatten: bool, block: Block) -> Block:
+    time, traced = block.time, np.empty(0)
+    panels = np.zeros((len(block), len(rays), time.count), np.float32)
+    under = dix(block, Layers.edges_for(time))
+    for gather in gathers(block):
+        layers = under[gather.number]
+        if not np.array_equal(layers.velocity, traced):
+            paths, traced = snell_paths(layers, rays, time.values, flatten), layers.velocity
+        spread = Spread.of(gather.traces, gather.offset)
+        panels[gather.number] = snell_traces(spread, time, rays, paths)
+    return replace(block, amplitude=panels)

@@ -13,6 +13,7 @@ import numpy as np
 
 from unecho.core.survey import TimeAxis
 from unecho.methods.interpolation import resample
+from unecho.methods.measures import dominant_period
 from unecho.methods.radial.filters import RadialPass
 from unecho.methods.radial.slices import Floats, Samples
 from unecho.methods.radial.snell import Layers
@@ -21,10 +22,10 @@ _SAMPLES_PER_TRACE = 0.5
 """The linear moveout that gives the aligned field a dip for the filter to follow."""
 _RAYS = 400
 """Ray parameters among which each arrival is sought."""
-_EVENT_SPACING = 0.02
-"""Seconds between the events whose times are traced. The moveout between them is interpolated."""
-_WAVELET = 0.08
-"""For this many seconds after the direct arrival a trace is shifted whole, and not stretched."""
+_EVENT_SPACING = 0.5
+"""Periods between the events whose times are traced. The moveout between them is interpolated."""
+_WAVELET = 2.5
+"""For this many periods after the direct arrival a trace is shifted whole, and not stretched."""
 
 Wavefield = Literal["downgoing", "upgoing", "converted"]
 
@@ -45,9 +46,10 @@ def separate(
     velocity by depth, waves that turn from P to S on reflection are a third field.
     Each field is estimated, twice over, from what the estimates of the others leave.
     """
+    period = min(dominant_period(traces), time.count / 4) * time.interval
     alignments = {
-        field: _Alignment.of(arrivals, time, mix)
-        for field, arrivals in _arrivals(np.abs(offset), depth, layers, vp_vs).items()
+        field: _Alignment.of(arrivals, time, mix, period)
+        for field, arrivals in _arrivals(np.abs(offset), depth, layers, vp_vs, period).items()
     }
     fields, left = dict.fromkeys(alignments, np.zeros_like(traces)), traces
     for _ in range(2):
@@ -59,7 +61,11 @@ def separate(
 
 
 def _arrivals(
-    offset: Floats, depth: Floats, layers: Layers, vp_vs: Mapping[float, float] | None
+    offset: Floats,
+    depth: Floats,
+    layers: Layers,
+    vp_vs: Mapping[float, float] | None,
+    period: float,
 ) -> dict[Wavefield, Floats]:
     """Ray-traced times in seconds, as (trace, event), of each field's events.
 
@@ -74,7 +80,7 @@ def _arrivals(
     step = np.diff(layers.edges) / 2
     below = np.concatenate([[0], np.cumsum(step * layers.velocity)])
     p = np.linspace(0, 1 / layers.velocity[below[:-1] <= depth.min()].max(), _RAYS)[:, None]
-    every = max(1, round(_EVENT_SPACING / layers.edges[1]))
+    every = max(1, round(_EVENT_SPACING * period / layers.edges[1]))
     reflectors = slice(min(np.searchsorted(below, depth.max()), len(step)), None, every)
 
     def cosines(velocity: Floats) -> Floats:
@@ -92,7 +98,7 @@ def _arrivals(
         return np.array([np.nanmax(ray[:, None] + of_event, axis=0) for ray in rays])
 
     delays = layers.edges[::every]
-    unstretched = np.minimum(delays, _WAVELET)
+    unstretched = np.minimum(delays, _WAVELET * period)
     detours = unstretched + (delays - unstretched) * cosines(layers.velocity[:1])
     p_receiver, p_reflector = intercepts(1)
     arrivals: dict[Wavefield, Floats] = {
@@ -115,12 +121,13 @@ class _Alignment:
     low_pass: RadialPass
 
     @classmethod
-    def of(cls, arrivals: Floats, time: TimeAxis, mix: int) -> "_Alignment":
+    def of(cls, arrivals: Floats, time: TimeAxis, mix: int, period: float) -> "_Alignment":
         """Each trace is moved so that its events come when those of the middle trace do."""
         count, samples = len(arrivals), np.arange(time.count)
         arrivals = (arrivals - time.start) / time.interval
         # At wide angles deep events overtake shallow ones. Only the deeper ones are used.
-        crossed = np.flatnonzero((np.diff(arrivals) < 0.1 * _EVENT_SPACING / time.interval).any(0))
+        least = 0.1 * _EVENT_SPACING * period / time.interval
+        crossed = np.flatnonzero((np.diff(arrivals) < least).any(axis=0))
         arrivals = arrivals[:, crossed.max(initial=-1) + 1 :]
         moved = arrivals[count // 2] + _SAMPLES_PER_TRACE * np.arange(count)[:, None]
         backward = np.array(

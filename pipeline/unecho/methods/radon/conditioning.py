@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from unecho.core.block import Block
 from unecho.methods.compiling import compiled
 from unecho.methods.conditioning.mute_zones import leading_zeros, soft_mute_edges
 from unecho.methods.measures import running_mean, running_rms
 from unecho.methods.radon.definition import Samples
-from unecho.methods.radon.outliers import SOUND, WEAK, WINDOW, measure_windows, silenced
+from unecho.methods.radon.outliers import GOOD, WEAK, WINDOW, measure_windows, silenced
 
 _ABRUPT = 1e-3
 """Beside a mute there is a sample above this share of the gather's rms, and not a faded tail."""
-_TREND = 0.6
-"""The standard deviation, in seconds, of the Gaussian that finds the trend of the amplitudes. A
-gain that changes along a multiple gives it a false AVO: at 0.25 s that cost one earth 2 dB."""
+_TREND = 1 / 7
+"""The standard deviation of the Gaussian that finds the amplitudes' trend, as a share of the
+record. A gain that changes along a multiple gives it a false AVO: half this cost one earth 2 dB."""
 _FAINTEST = 1e-4
 """No part of a gather is raised to the level of another by more than the inverse of this."""
 
@@ -25,20 +26,14 @@ _FAINTEST = 1e-4
 class Conditioning:
     """How gathers are made ready for a fit."""
 
-    interval: float
-    """Between samples, in seconds."""
     exclude_outliers: bool = False
     soft_mutes: bool = False
     """Whether mutes that are small but not zero count as mutes. It suits flat events only: before
     NMO, the quiet above a far trace's first arrival is data."""
     level_trend: bool = False
     """Whether to take out the slow change of amplitude with time."""
-    agc: float | None = None
-    """The window in seconds of a gain control, which takes the place of that."""
-
-    @classmethod
-    def after_nmo(cls, interval: float) -> "Conditioning":
-        return cls(interval, exclude_outliers=True, soft_mutes=True, level_trend=True)
+    agc: int = 0
+    """Half the window, in samples, of a gain control that takes the place of that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +53,7 @@ class Conditioned:
     power: Samples
     """(time,): the sum of their squares."""
     state: NDArray[np.uint8]
-    """(trace, window): `SOUND`, `LOUD` or `WEAK`, for each `WINDOW` samples."""
+    """(trace, window): `GOOD`, `LOUD` or `WEAK`, for each `WINDOW` samples."""
     signal: Samples
     """The whole gather as it came, with zeros where it holds no signal: in soft mutes too, and in
     weak windows. A model is subtracted only from its other samples."""
@@ -92,29 +87,43 @@ def condition(
     count, first = data.shape[1], gather.shape[1] - data.shape[1]
     rms = float(np.sqrt(np.partition(energy, len(energy) // 2)[len(energy) // 2] / gather.shape[1]))
     signal = _without_soft_mutes(gather, traces, offset) if how.soft_mutes else gather
-    windows = measure_windows(signal, traces, first, rms, how.exclude_outliers)
-    fitted, unsound = signal, windows.state != SOUND
-    if has_outliers := bool(unsound.any()):
-        fitted = silenced(fitted, traces, first, unsound)
-        signal = silenced(signal, traces, first, windows.state == WEAK)
+    *sums, state = measure_windows(signal, traces, first, rms, how.exclude_outliers)
+    fitted, bad = signal, state != GOOD
+    if has_outliers := bool(bad.any()):
+        fitted = silenced(fitted, traces, first, bad)
+        signal = silenced(signal, traces, first, state == WEAK)
     if how.agc:
-        half = max(1, round(how.agc / how.interval / 2))
-        level = running_rms(fitted[traces, first:] / rms, half, 3e-3, together=True)[0]
-        trend = np.sqrt(running_mean(np.square(level, dtype=float), half // 2))
+        level = running_rms(fitted[traces, first:] / rms, how.agc, 3e-3, together=True)[0]
+        trend = np.sqrt(running_mean(np.square(level, dtype=float), how.agc // 2))
     else:
-        width = _TREND / how.interval if how.level_trend else 0.0
-        trend = _trend(windows.energy, windows.count, windows.state, count, width)
+        trend = _trend(*sums, state, count, how.level_trend * _TREND * gather.shape[1])
     level = (rms * trend).astype(np.float32)
     stack, fold, power = np.zeros((3, count), np.float32)
     _fill_mutes(fitted, traces, first, 1 / level, data, known, stack, fold, power)
     if has_outliers:
-        _fill_outliers(data, known, unsound)
-    return Conditioned(data, known, level, stack, fold, power, windows.state, signal, has_outliers)
+        _fill_outliers(data, known, bad)
+    return Conditioned(data, known, level, stack, fold, power, state, signal, has_outliers)
+
+
+def conditioned_gather(block: Block) -> tuple[Conditioned, NDArray[np.float64]] | None:
+    """Return a block's first gather as after NMO, and its offsets; None if it has no data."""
+    energy = live_energy(block)[0]
+    traces = np.flatnonzero(energy)
+    if not len(traces):
+        return None
+    amplitude = np.require(block.amplitude[0], np.float32, ["C", "W"])
+    offset, shape = block.offset[0, traces], (len(traces), block.time.count)
+    how, room = Conditioning(True, True, True), (np.empty(shape, "f4"), np.empty(shape, bool))
+    return condition(amplitude, traces, offset, energy[traces], how, *room), offset
+
+
+def live_energy(block: Block) -> NDArray[np.float64]:
+    """Return the (gather, trace) sum of squares of each live trace, and 0 for the others."""
+    return np.where(block.live, _energy(np.require(block.amplitude, np.float32, ["C", "W"])), 0)
 
 
 @compiled(fastmath=True)
-def trace_energy(amplitude: Samples) -> NDArray[np.float64]:
-    """The sum of squares of each trace of (gather, trace, time)."""
+def _energy(amplitude: Samples) -> NDArray[np.float64]:
     energy = np.empty(amplitude.shape[:2])
     for gather in range(amplitude.shape[0]):
         for trace in range(amplitude.shape[1]):
@@ -141,7 +150,7 @@ def smoothed(rows: Samples, width: float) -> tuple[NDArray[np.float64], int]:
 
     They are taken once in each `step` samples, at its middle, and `step` is returned too.
     """
-    step = max(int(width / 3), 1)
+    step = max(int(width / 3 + 1e-6), 1)
     count = (rows.shape[1] + step - 1) // step
     sums, smooth = np.zeros((len(rows), count)), np.zeros((len(rows), count))
     for row in range(len(rows)):
@@ -149,7 +158,7 @@ def smoothed(rows: Samples, width: float) -> tuple[NDArray[np.float64], int]:
             part = rows[row, i * step : (i + 1) * step]
             for t in range(len(part)):
                 sums[row, i] += part[t]
-    for lag in range(min(int(6 * width / step) + 1, count)):
+    for lag in range(min(int(6 * width / step + 1e-6) + 1, count)):
         weight = math.exp(-0.5 * (lag * step / width) ** 2) * (1 if lag else 0.5)
         for row in range(len(rows)):
             for i in range(count - lag):
@@ -198,7 +207,7 @@ def _without_soft_mutes(
 
 @compiled()
 def _trend(energy, live, state, count, width):  # type: ignore[no-untyped-def]
-    """The rms of the sound samples under a Gaussian `width` samples wide, as (count,).
+    """The rms of the good samples under a Gaussian `width` samples wide, as (count,).
 
     With a width of 0 it is constant. One level serves all the traces of a gather, so that dividing
     by it leaves AVO as it is.
@@ -206,9 +215,9 @@ def _trend(energy, live, state, count, width):  # type: ignore[no-untyped-def]
     sums, total = np.zeros((2, state.shape[1]), np.float32), 0.0
     for x in range(len(state)):
         for w in range(state.shape[1]):
-            sound = state[x, w] == SOUND
-            sums[0, w] += energy[x, w] if sound else np.float32(0)
-            sums[1, w] += live[x, w] if sound else np.float32(0)
+            good = state[x, w] == GOOD
+            sums[0, w] += energy[x, w] if good else np.float32(0)
+            sums[1, w] += live[x, w] if good else np.float32(0)
     for w in range(state.shape[1]):
         total += sums[0, w]
     level = np.zeros(1)
@@ -266,17 +275,17 @@ def _fill_mutes(gather, traces, start, scale, data, known, total, fold, power): 
 
 
 @compiled()
-def _fill_outliers(data, known, unsound):  # type: ignore[no-untyped-def]
-    """Interpolate each unsound window between the nearest sound traces, or copy the only one."""
+def _fill_outliers(data, known, bad):  # type: ignore[no-untyped-def]
+    """Interpolate each bad window between the nearest good traces, or copy the only one."""
     traces = len(data)
     for x in range(traces):
-        for w in range(unsound.shape[1]):
-            if not unsound[x, w]:
+        for w in range(bad.shape[1]):
+            if not bad[x, w]:
                 continue
             above = below = x
-            while above >= 0 and unsound[above, w]:
+            while above >= 0 and bad[above, w]:
                 above -= 1
-            while below < traces and unsound[below, w]:
+            while below < traces and bad[below, w]:
                 below += 1
             above, below = (above if above >= 0 else below), (below if below < traces else above)
             share = np.float32((x - above) / (below - above) if below > above else 0)

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import PositiveFloat, model_validator
@@ -17,9 +16,10 @@ from unecho.methods.radon.curve_parameters import (
     first_arrivals,
     make_curve,
 )
-from unecho.methods.radon.curves import Family, Hyperbolic, Linear, Parabolic, Stretched
-from unecho.methods.radon.definition import Transform, curvature_step
+from unecho.methods.radon.curves import Hyperbolic, Linear, Parabolic, Stretched
+from unecho.methods.radon.definition import Curve, Transform, curvature_step
 from unecho.methods.radon.sample import SurveySample
+from unecho.methods.ranges import RISES
 
 MOST_CURVATURES = 8192
 """A usual range has a few hundred, so more than this is taken for a mistake in the parameters."""
@@ -28,36 +28,23 @@ _SLOWEST, _FASTEST, _UNLIMITED = 1300.0, 8000.0, 1e6
 or salt's. The linear curve reaches events that are flat."""
 
 
-@dataclass(frozen=True)
-class Curvatures:
-    """A curve with its evenly spaced curvatures, and the parameters chosen on the way."""
-
-    curve: Family
-    first: float
-    last: float
-    count: int
-    resolved: dict[str, Any] = field(default_factory=dict)
+MoveoutRange = Annotated[tuple[float, float], RISES]
 
 
 class CurveOptions(FocusOptions):
-    moveout_ms: tuple[float, float] | None = None
-    """The least and greatest moveout to model, at `reference_offset`. It should hold the primaries
-    and every multiple. Default: from the data and the NMO velocities."""
-    velocity_range: tuple[PositiveFloat, PositiveFloat] | None = None
-    """In place of `moveout_ms`, for gathers without NMO: the slowest and fastest velocity to model.
-    They are stacking velocities, or apparent ones for the `linear` curve."""
+    moveout_ms: MoveoutRange | None = None
+    """The least and greatest moveout to model, in ms at `reference_offset`. It should hold the
+    primaries and every multiple. By default it comes from the data and the NMO velocities."""
+    velocity_range: Annotated[tuple[PositiveFloat, PositiveFloat], RISES] | None = None
+    """For gathers without NMO, the slowest and fastest velocity to model. They are stacking
+    velocities, or apparent ones for the `linear` curve."""
     moveout_step_ms: PositiveFloat | None = None
-    """The greatest spacing of the moveouts. Default: the widest that does not alias at
-    `max_frequency`."""
+    """The greatest spacing of the moveouts; by default the widest that does not alias."""
     reference_offset: PositiveFloat | None = None
-    """The offset at which moveouts are measured. Default: the survey's farthest."""
+    """The offset at which moveouts are measured; by default the survey's farthest."""
 
     @model_validator(mode="after")
     def _check_moveout(self) -> Self:
-        if self.moveout_ms and self.moveout_ms[0] >= self.moveout_ms[1]:
-            raise ValueError("moveout_ms is [least, greatest], such as [-150, 1200]")
-        if self.velocity_range and self.velocity_range[0] >= self.velocity_range[1]:
-            raise ValueError("velocity_range is [slowest, fastest], such as [1400, 5000]")
         if self.moveout_ms and self.velocity_range:
             raise ValueError("moveout_ms and velocity_range each say what to model: give only one")
         return self
@@ -76,22 +63,22 @@ def _velocity_range(
     return round(slowest, 1), _UNLIMITED if linear else round(fastest, 1)
 
 
-def choose_curvatures(
+def choose_transform(
     options: CurveOptions,
     sample: SurveySample,
-    max_frequency: float,
+    band: tuple[float, float],
     named: Sequence[float] = (),
     *,
     warns: bool = True,
-) -> Curvatures:
-    """The curve and its curvatures for a survey. A default range holds the `named` velocities."""
-    survey = sample.stream.survey
+) -> tuple[Transform, dict[str, Any]]:
+    """Return a survey's transform and what was chosen. It holds the `named` velocities."""
+    survey, max_frequency = sample.stream.survey, band[1]
     reference = options.reference_offset or survey.farthest_offset
     focus = choose_focus(options, sample, reference, max_frequency)
     velocities = _velocity_range(options, survey, named)
     resolved: dict[str, Any] = {"reference_offset": reference, **focus}
     intercept = focus.get("focus_ms", 500 * (survey.time.start + survey.time.end)) / 1000
-    curve: Family
+    curve: Curve
     if options.curve == "hyperbolic":
         curve = Hyperbolic(reference, velocities is not None, intercept)
     else:
@@ -114,8 +101,8 @@ def choose_curvatures(
                     "events are not modelled. Use curve: shifted_hyperbola or anisotropic, or "
                     "lower heterogeneity."
                 )
-    step = options.moveout_step_ms or round(1000 * _safe_step(curve, sample, max_frequency), 6)
-    count = math.ceil(1000 * (last - first) / step - 1e-6) + 1
+    step = options.moveout_step_ms or round(1000 * _safe_step(curve, sample, max_frequency), 9)
+    count = math.ceil(1000 * (last - first) / step - 1e-5) + 1
     if count > MOST_CURVATURES:
         raise InputError(
             f"{survey.name}: the moveouts span {1000 * (last - first):.6g} ms at offset "
@@ -124,13 +111,13 @@ def choose_curvatures(
             f"{'velocity_range' if velocities else 'moveout_ms'}, lower max_frequency, or "
             "raise moveout_step_ms."
         )
-    return Curvatures(curve, first, last, max(count, 2), resolved | {"moveout_step_ms": step})
+    transform = Transform(curve, first, last, max(count, 2), survey.time, band)
+    return transform, resolved | {"moveout_step_ms": step}
 
 
 def panel_axis(transform: Transform, survey: Survey, by_velocity: bool) -> Axis:
     """The labels of a panel's curvatures: moveouts, or slownesses where they are natural."""
     curve, values = transform.curve, transform.curvatures
-    assert isinstance(curve, Family)
     far, unit = abs(curve.reference_offset), f"s/{survey.unit or 'm'}"
     if isinstance(curve, Linear) or (isinstance(curve, Hyperbolic) and curve.by_velocity):
         return Axis("slowness", np.round(values / far, 15), unit)
@@ -142,7 +129,7 @@ def panel_axis(transform: Transform, survey: Survey, by_velocity: bool) -> Axis:
 
 
 def _velocity_ends(
-    curve: Family, velocities: tuple[float, float], survey: Survey
+    curve: Curve, velocities: tuple[float, float], survey: Survey
 ) -> tuple[float, float]:
     if "nmo_velocity" in survey.extra and not isinstance(curve, Linear):
         raise InputError(
@@ -156,7 +143,7 @@ def _velocity_ends(
     return float(-corners.max() if both_ways else corners.min()), float(corners.max())
 
 
-def _safe_step(curve: Family, sample: SurveySample, frequency: float) -> float:
+def _safe_step(curve: Curve, sample: SurveySample, frequency: float) -> float:
     """The widest curvature step that does not alias, in seconds."""
     shape = curve.shape(sample.spread)
     if shape is None:

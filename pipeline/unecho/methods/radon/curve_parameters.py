@@ -10,7 +10,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from unecho.core.errors import InputError, warn
 from unecho.core.options import Options
 from unecho.methods.radon import curves, focusing
-from unecho.methods.radon.curves import Family, Floats
+from unecho.methods.radon.definition import Curve, Floats
 from unecho.methods.radon.sample import SurveySample
 from unecho.methods.velocity.velocity_parameter import Velocity, survey_velocity
 
@@ -134,7 +134,7 @@ def choose_focus(
     return {"heterogeneity": 1.0} | found if options.curve == "shifted_hyperbola" else found
 
 
-def make_curve(name: str, reference: float, focus: dict[str, Any]) -> Family:
+def make_curve(name: str, reference: float, focus: dict[str, Any]) -> Curve:
     """Any curve but the hyperbolic one, from its resolved parameters."""
     if name == "linear":
         return curves.Linear(reference)
@@ -143,7 +143,7 @@ def make_curve(name: str, reference: float, focus: dict[str, Any]) -> Family:
     if name == "shifted_hyperbola":
         shift = focus.get("heterogeneity", 1.0)
         return curves.ShiftedHyperbola(reference, focus["focus_depth"], shift)
-    inner: Family = curves.Parabolic(reference)
+    inner: Curve = curves.Parabolic(reference)
     if name not in STRETCHED:
         return inner
     time = focus["focus_ms"] / 1000
@@ -205,7 +205,7 @@ class _OpenParameter:
     def _value(self, searched: float) -> float:
         return self.reference * math.exp(searched) if self.name == "focus_depth" else searched
 
-    def _curve_for(self, searched: float) -> Family:
+    def _curve_for(self, searched: float) -> Curve:
         focus = self.known | {self.name: self._value(searched)}
         return make_curve(self.options.curve, self.reference, focus)
 

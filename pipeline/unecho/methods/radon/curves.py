@@ -6,39 +6,23 @@ Every curvature q is in seconds, at the reference offset H.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from unecho.methods.radon.definition import Curve, Operator, Transform
+from unecho.methods.radon.definition import Curve, Floats, Operator, Transform
 from unecho.methods.radon.operators.hyperbolic import HyperbolicOperator
 from unecho.methods.radon.operators.shifts import ShiftOperator
 from unecho.methods.radon.stretch import Stretch, StretchedOperator
 
-Floats = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
-class Family(Curve):
-    """A curve whose curvatures can be told from moveouts and velocities.
-
-    Unless a subclass says otherwise, the curvature is the moveout at the reference offset.
-    """
-
-    reference_offset: float
-
-    def of_moveout(self, moveout: Floats, intercept: Floats | float) -> Floats:
-        """The curvature of the event that reaches the reference offset at intercept + moveout."""
-        return moveout
-
-    def of_slowness(self, slowness: Floats, intercept: Floats | float) -> Floats:
-        """The curvature of an event with stacking velocity 1 / slowness, before NMO."""
-        return np.hypot(intercept, self.reference_offset * slowness) - intercept
+class _Shifts(Curve):
+    """A curve that keeps its shape at every intercept."""
 
     def operator(self, transform: Transform, offset: Floats) -> Operator:
         return ShiftOperator(transform, offset)
 
 
 @dataclass(frozen=True)
-class Linear(Family):
+class Linear(_Shifts):
     """t = tau + q h / H, the slant stack. The offset h is signed, and the slowness is q / H."""
 
     def shape(self, offset: Floats) -> Floats:
@@ -49,7 +33,7 @@ class Linear(Family):
 
 
 @dataclass(frozen=True)
-class Parabolic(Family):
+class Parabolic(_Shifts):
     """t = tau + q (h / H)^2, for gathers after NMO (Hampson, 1986)."""
 
     def shape(self, offset: Floats) -> Floats:
@@ -57,7 +41,7 @@ class Parabolic(Family):
 
 
 @dataclass(frozen=True)
-class FosterMosher(Family):
+class FosterMosher(_Shifts):
     """t = tau + q f(h) / f(H), with f(h) = sqrt(h^2 + z^2) - z (Foster and Mosher, 1992).
 
     It is exact for an event at time t0 under a constant velocity v if z = v t0: the focusing
@@ -72,7 +56,7 @@ class FosterMosher(Family):
 
 
 @dataclass(frozen=True)
-class ShiftedHyperbola(Family):
+class ShiftedHyperbola(_Shifts):
     """t = tau + q f(h) / f(H), with f(h) = sqrt(4 z^2 / S^2 + h^2 / S) - 2 z / S (3.29).
 
     This is Castle's (1994) curve for a reflector at z = v t0 / 2 under the rms velocity v. It is
@@ -88,7 +72,7 @@ class ShiftedHyperbola(Family):
 
 
 @dataclass(frozen=True)
-class FourthOrder(Family):
+class FourthOrder(_Shifts):
     """t^2 = tau^2 + h^2 / v^2 + (1 - S) h^4 / (4 T^2 v^4), with T the focus time (3.27).
 
     It is the `inner` curve of a `Stretched` one, and q = H^2 / (2 T v^2). Beyond the offset at
@@ -107,7 +91,7 @@ class FourthOrder(Family):
 
 
 @dataclass(frozen=True)
-class Anisotropic(Family):
+class Anisotropic(_Shifts):
     """t^2 = tau^2 + h^2/v^2 - 2 eta h^4 / (v^2 (T^2 v^2 + (1 + 2 eta) h^2)) (3.32).
 
     This is Alkhalifah and Tsvankin's (1995) curve at the focus time T. It is the `inner` curve of
@@ -124,13 +108,13 @@ class Anisotropic(Family):
 
 
 @dataclass(frozen=True)
-class Stretched(Family):
+class Stretched(Curve):
     """The curves u = u0 + g(h, q) of `inner`, as seen in t: t^2 = tau^2 + 2 T g(h, q).
 
     With a parabola inside, these are Yilmaz's (1989) exact hyperbolas, and q = H^2 / (2 T v^2).
     """
 
-    inner: Family
+    inner: Curve
     focus_time: float
     earliest: float
     """The whole band is kept from this time on."""
@@ -165,7 +149,7 @@ class Stretched(Family):
 
 
 @dataclass(frozen=True)
-class Hyperbolic(Family):
+class Hyperbolic(Curve):
     """t^2 = tau^2 + h^2 / v^2, with its own shape at every intercept.
 
     Before NMO the curvatures stand for velocities, and q = H / v. After NMO they are residual

@@ -10,9 +10,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.options import Options
-from unecho.methods.radon.controls import among_neighbours
-from unecho.methods.radon.curves import Family, Floats, Linear, Parabolic, Stretched
-from unecho.methods.radon.definition import Curve, Transform
+from unecho.methods.radon.curves import Linear, Parabolic, Stretched
+from unecho.methods.radon.definition import Curve, Floats, Transform
 from unecho.methods.radon.places import ByPlace, Moveout, Place
 from unecho.methods.radon.sample import SurveySample
 from unecho.methods.radon.slow_primaries import SlowPrimaries
@@ -29,24 +28,23 @@ _RESOLVED_PERIODS = 3.0
 
 class CutOptions(Options):
     cut_ms: Moveout | None = None
-    """Events with more moveout than this are multiples: a number, or `{time_ms: cut_ms, ...}`,
-    which is interpolated. Default: from the velocities and the sea floor, or from the data, at
-    control gathers all through the survey."""
+    """Events with more moveout than this, in ms, are multiples. It is a number, or
+    `{time_ms: cut_ms, ...}`. By default it is chosen at control gathers all through the survey."""
     reject_ms: tuple[Moveout, Moveout] | None = None
-    """In place of `cut_ms`: remove the events between two moveouts, each given as `cut_ms` is."""
+    """Remove the events between two moveouts, each given as `cut_ms` is."""
     keep_ms: tuple[Moveout, Moveout] | None = None
-    """In place of `cut_ms`: remove the events that are not between two moveouts."""
+    """Remove the events that are not between two moveouts."""
     cut_velocity: Speed | None = None
-    """In place of `cut_ms`, for gathers without NMO: remove the events slower than this. A number,
-    or `{time_ms: velocity, ...}` at zero-offset times."""
+    """For gathers without NMO, remove the events slower than this. It is a number, or
+    `{time_ms: velocity, ...}` at zero-offset times."""
     reject_velocity: tuple[Speed, Speed] | None = None
     """Remove the events between two velocities, each given as `cut_velocity` is. With the `linear`
     curve they are apparent velocities, in both directions."""
     keep_velocity: tuple[Speed, Speed] | None = None
     """Remove the events that are not between two velocities: the hyperbolic velocity filter."""
     cut_taper_ms: NonNegativeFloat | None = None
-    """The width, in moveout, of a ramp centred on the cut or on each edge of the band. Default:
-    two moveout steps, or one for an edge given as a velocity."""
+    """The width, in ms of moveout, of the ramp centred on each edge. By default it is two moveout
+    steps, or one for an edge given as a velocity."""
 
     @model_validator(mode="after")
     def _check_edges(self) -> Self:
@@ -68,8 +66,7 @@ class CutOptions(Options):
     def velocity_edges(self) -> list[Edge]:
         """(seconds, velocity) points; the slower edge comes first."""
         speeds = self.reject_velocity or self.keep_velocity or [self.cut_velocity]
-        points = [s if isinstance(s, dict) else {0.0: s} for s in speeds if s is not None]
-        return [tuple(sorted((time / 1000, v) for time, v in p.items())) for p in points]
+        return [_edge(speed, 1) for speed in speeds if speed is not None]
 
     def named_velocities(self) -> list[float]:
         """The velocities that a default scan must hold."""
@@ -99,7 +96,7 @@ class Cut:
     def moveouts(self, zone: Zone) -> Edge | None:
         """A zone's cut on the panel's moveout axis; None for a band, or a cut in velocity."""
         curve = self.transform.curve
-        if not (self.keeps_flat and zone.low and isinstance(curve, Family)):
+        if not (self.keeps_flat and zone.low):
             return None
         if _is_moveout(curve):
             return zone.low
@@ -110,11 +107,11 @@ class Cut:
     def beyond(self, zone: Zone, primaries: SlowPrimaries | None) -> Zone:
         """A cut counts from the primaries, so it moves out by the moveout that is left to them."""
         curve, cut = self.transform.curve, self.moveouts(zone)
-        if primaries is None or cut is None or zone.high or not isinstance(curve, Family):
+        if primaries is None or cut is None or zone.high:
             return zone
-        edges = cut, primaries.moveouts(curve.reference_offset)
-        times = np.unique([time for edge in edges for time, _ in edge])
-        moved = np.sum([np.interp(times, *np.transpose(edge)) for edge in edges], axis=0)
+        times = np.union1d([time for time, _ in cut], primaries.times)
+        left = np.interp(times, primaries.times, primaries.curvature) * curve.reference_offset**2
+        moved = np.interp(times, *np.transpose(cut)) + left
         edge = tuple(zip(times.tolist(), moved.tolist(), strict=True))
         return replace(zone, low=_in_curvature(edge, self.transform))
 
@@ -136,19 +133,17 @@ class Cut:
 def automatic_cuts(
     sample: SurveySample, floor: SeaFloor, transform: Transform, after_srme: bool
 ) -> list[dict[float, float]]:
-    """The `cut_ms` at each of the sample's control gathers.
-
-    SRME has taken the multiples that lie near the primaries, so a close cut after it only costs.
-    """
+    """Return the `cut_ms` at each of the sample's control gathers."""
     scan, controls = _in_moveout(transform), sample.controls
     highest = 1000 * (scan.last + max(scan.first, 0)) / 2
     if not controls:
         return [{0.0: min(sample.in_ms(2 * sample.period, scan.curve), highest)}]
-    times = (1000 * controls[0].separation.times).round().tolist()
-    cuts = [np.maximum(one.cut(floor), after_srme * one.separation.widest_cut) for one in controls]
+    times = (1000 * controls[0].times).round(6).tolist()
+    floors = floor.at({name: [one.keys[name] for one in controls] for name in controls[0].keys})
+    cuts = [one.cut(time, after_srme) for one, time in zip(controls, floors, strict=True)]
     return [
         {t: min(sample.in_ms(q, scan.curve), highest) for t, q in zip(times, cut, strict=True)}
-        for cut in among_neighbours(controls, np.array(cuts))
+        for cut in sample.among_neighbours(np.array(cuts))
     ]
 
 
@@ -161,12 +156,11 @@ def choose_cut(
 ) -> tuple[Cut, dict[str, Any]]:
     """What to remove, and the parameters chosen on the way. The options or places must say it."""
     curve = transform.curve
-    assert isinstance(curve, Family)
     if options.named_velocities():
         zone, resolved = _velocity_zone(options, sample, transform, curve)
         return Cut(zone, transform), resolved
     scan, name = _in_moveout(transform), sample.stream.survey.name
-    taper_ms = round(2000 * scan.step, 6) if options.cut_taper_ms is None else options.cut_taper_ms
+    taper_ms = round(2000 * scan.step, 9) if options.cut_taper_ms is None else options.cut_taper_ms
     resolved, taper = {"cut_taper_ms": taper_ms}, taper_ms / 1000
     if band := options.reject_ms or options.keep_ms:
         zone = Zone(_edge(band[0]), _edge(band[1]), taper, bool(options.keep_ms))
@@ -190,7 +184,6 @@ def _is_moveout(curve: Curve) -> bool:
 def _in_moveout(transform: Transform) -> Transform:
     """The parabolic transform with the same moveouts at the reference offset."""
     curve = transform.curve
-    assert isinstance(curve, Family)
     far, first, last = abs(curve.reference_offset), transform.first, transform.last
     if not _is_moveout(curve):
         first, last = curve.delays(np.array([far]), np.array([first, last]))[0].tolist()
@@ -199,22 +192,26 @@ def _in_moveout(transform: Transform) -> Transform:
 
 def _in_curvature(edge: Edge, transform: Transform) -> Edge:
     curve = transform.curve
-    assert isinstance(curve, Family)
     return edge if _is_moveout(curve) else _bent(edge, curve.of_moveout, transform)
 
 
 def _check_inside(zone: Zone, key: str, scan: Transform, name: str) -> None:
     weights = zone.weights(scan.curvatures, np.linspace(scan.time.start, scan.time.end, 128))
-    if weights.max() <= 0.5 or weights.min() >= 0.5:
-        raise InputError(
-            f"{name}: {key} would remove {'nothing' if weights.max() <= 0.5 else 'everything'}, as "
-            f"the moveouts modelled are {1000 * scan.first:g} to {1000 * scan.last:g} ms. Put "
-            f"{key} inside that range, or widen moveout_ms."
-        )
+    if weights.max() > 0.5 > weights.min():
+        return
+    cure = (
+        "of what is scanned. Make velocity_range wider than it, or leave out velocity_range and "
+        "moveout_ms"
+        if key in _IN_VELOCITY
+        else f"of the moveouts modelled, {1000 * scan.first:g} to {1000 * scan.last:g} ms. Put "
+        f"{key} inside that range, or widen moveout_ms"
+    )
+    removed = "nothing" if weights.max() <= 0.5 else "everything"
+    raise InputError(f"{name}: {key} would remove {removed} {cure}.")
 
 
 def _velocity_zone(
-    options: CutOptions, sample: SurveySample, transform: Transform, curve: Family
+    options: CutOptions, sample: SurveySample, transform: Transform, curve: Curve
 ) -> tuple[Zone, dict[str, Any]]:
     survey = sample.stream.survey
     name = next(name for name in _IN_VELOCITY if getattr(options, name) is not None)
@@ -233,19 +230,14 @@ def _velocity_zone(
         taper_ms = round(1000 * transform.step, 6)
     kind = TwoSidedZone if isinstance(curve, Linear) else Zone
     zone = kind(low, high[0] if high else None, taper_ms / 1000, name == "keep_velocity")
-    weights = zone.weights(transform.curvatures, transform.time.values)
-    if weights.max() <= 0.5 or weights.min() >= 0.5:
-        raise InputError(
-            f"{survey.name}: {name} would remove "
-            f"{'nothing' if weights.max() <= 0.5 else 'everything'} of what is scanned. Make "
-            "velocity_range wider than it, or leave out velocity_range and moveout_ms."
-        )
+    _check_inside(zone, name, transform, survey.name)
     return zone, {"cut_taper_ms": taper_ms}
 
 
-def _edge(moveout_ms: float | dict[float, float]) -> Edge:
-    points = moveout_ms if isinstance(moveout_ms, dict) else {0.0: moveout_ms}
-    return tuple(sorted((time / 1000, moveout / 1000) for time, moveout in points.items()))
+def _edge(given: float | dict[float, float], divisor: float = 1000) -> Edge:
+    """Return a number, or `{time_ms: value}`, as points in seconds. Values are divided too."""
+    points = given if isinstance(given, dict) else {0.0: given}
+    return tuple(sorted((time / 1000, value / divisor) for time, value in points.items()))
 
 
 def _bent(edge: Edge, curvature: Callable[[Floats, Floats], Floats], transform: Transform) -> Edge:

@@ -16,6 +16,7 @@ from unecho.core.survey import TimeAxis
 from unecho.methods.simd.fft import fast_length
 
 Samples = NDArray[np.float32]
+Floats = NDArray[np.float64]
 
 
 class Operator(ABC):
@@ -25,62 +26,59 @@ class Operator(ABC):
     spreads each panel sample along its curve with a weight of about 1.
     """
 
-    intercepts: NDArray[np.float64]
+    intercepts: Floats
     """The time of each sample of a panel, in seconds. They need not be those of the gather."""
+    fan: Floats
+    """(trace,): the time between the curves of the least and the greatest curvature, in seconds."""
 
     @abstractmethod
     def forward(self, panels: Samples) -> Samples:
-        """L m: the gathers that panels model."""
+        """Return L m, the gathers that panels model."""
 
     @abstractmethod
     def adjoint(self, gathers: Samples) -> Samples:
-        """L' d: the sum along each curve."""
+        """Return L' d, the sum along each curve."""
 
     def to_time(self, panels: Samples) -> Samples:
-        """Panels on the gather's own time axis, as they are stored."""
+        """Return panels on the gather's own time axis, as they are stored."""
         return panels
 
     def from_time(self, panels: Samples) -> Samples:
-        """Stored panels, on `intercepts`."""
+        """Return stored panels on `intercepts`."""
         return panels
-
-
-class IterativeOperator(Operator):
-    """An operator that says enough of its curves for an iterative solver to precondition it."""
-
-    time: TimeAxis
-    """The gather's time axis."""
-    curvatures: int
-    """The number of curvatures."""
-    fan: NDArray[np.float64]
-    """(trace,): the time between the curves of the least and the greatest curvature, in seconds."""
 
 
 @dataclass(frozen=True)
 class Curve:
     """A family of traveltime curves with intercept tau and curvature q.
 
-    A subclass is a frozen dataclass of numbers, and defines `operator` and one of two methods:
-
-    - `shape`, if t = tau + q f(h). Such a curve has the fast solvers.
-    - `delays`, for any other.
+    A subclass is a frozen dataclass of numbers. It defines `shape` if t = tau + q f(h), and then
+    has the fast solvers; otherwise it defines `delays`. Unless it says otherwise, the curvature is
+    the moveout at the reference offset.
     """
 
-    def shape(self, offset: NDArray[np.float64]) -> NDArray[np.float64] | None:
-        """f(h) at each signed offset, or None if the curve is not t = tau + q f(h)."""
+    reference_offset: float
+
+    def shape(self, offset: Floats) -> Floats | None:
+        """Return f(h) at each signed offset, or None if the curve is not t = tau + q f(h)."""
         return None
 
-    def delays(
-        self, offset: NDArray[np.float64], curvatures: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
-        """t - tau in seconds, as (trace, curvature)."""
+    def delays(self, offset: Floats, curvatures: Floats) -> Floats:
+        """Return t - tau in seconds, as (trace, curvature)."""
         shape = self.shape(offset)
-        if shape is None:
-            raise NotImplementedError
+        assert shape is not None
         return np.outer(shape, curvatures)
 
-    def operator(self, transform: "Transform", offset: NDArray[np.float64]) -> Operator:
-        """The operator from a panel to a gather with these offsets."""
+    def of_moveout(self, moveout: Floats, intercept: Floats | float) -> Floats:
+        """Return the curvature that reaches the reference offset at intercept + moveout."""
+        return moveout
+
+    def of_slowness(self, slowness: Floats, intercept: Floats | float) -> Floats:
+        """Return the curvature of an event with stacking velocity 1 / slowness, before NMO."""
+        return np.hypot(intercept, self.reference_offset * slowness) - intercept
+
+    def operator(self, transform: "Transform", offset: Floats) -> Operator:
+        """Return the operator from a panel to a gather with these offsets."""
         raise NotImplementedError
 
 
@@ -100,14 +98,14 @@ class Transform:
     """The least and greatest frequency modelled, in Hz."""
 
     @property
-    def curvatures(self) -> NDArray[np.float64]:
+    def curvatures(self) -> Floats:
         return np.linspace(self.first, self.last, self.count)
 
     @property
     def step(self) -> float:
         return (self.last - self.first) / (self.count - 1)
 
-    def operator(self, offset: NDArray[np.float64]) -> Operator:
+    def operator(self, offset: Floats) -> Operator:
         return self.curve.operator(self, offset)
 
 
@@ -119,27 +117,25 @@ class Period:
     band's frequencies are `bins` / `duration`.
     """
 
-    def __init__(
-        self, delays: NDArray[np.float64], time: TimeAxis, band: tuple[float, float]
-    ) -> None:
-        before = math.ceil(max(delays.max(), 0) / time.interval)
-        after = math.ceil(max(-delays.min(), 0) / time.interval)
+    def __init__(self, delays: Floats, time: TimeAxis, band: tuple[float, float]) -> None:
+        before = math.ceil(max(delays.max(), 0) / time.interval - 1e-6)
+        after = math.ceil(max(-delays.min(), 0) / time.interval - 1e-6)
         self.length = fast_length(time.count + before + after)
         self.duration = self.length * time.interval
         self._start, self._lead = time.start, (before + 0.5) * time.interval
         # Zero frequency has no moveout, and the Nyquist frequency cannot hold a shift.
         self.bins = slice(
             max(1, math.ceil(band[0] * self.duration)),
-            min(self.length // 2, math.floor(band[1] * self.duration) + 1),
+            min(self.length // 2, math.floor(band[1] * self.duration + 1e-6) + 1),
         )
 
-    def times(self, count: int) -> NDArray[np.float64]:
+    def times(self, count: int) -> Floats:
         """The times of `count` samples spread evenly over the period."""
         elapsed = np.arange(count) * (self.duration / count)
         return self._start + elapsed - self.duration * (elapsed > self.duration - self._lead)
 
 
-def phasors(cycles: NDArray[np.float64]) -> NDArray[np.complex64]:
+def phasors(cycles: Floats) -> NDArray[np.complex64]:
     """exp(2 pi i cycles), true to float32 however many the cycles."""
     angle = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * np.pi)
     result = np.empty(angle.shape, np.complex64)
@@ -147,7 +143,7 @@ def phasors(cycles: NDArray[np.float64]) -> NDArray[np.complex64]:
     return result
 
 
-def curvature_step(shape: NDArray[np.float64], frequency: float) -> float:
+def curvature_step(shape: Floats, frequency: float) -> float:
     """The greatest step that does not alias: neighbouring curves part by a period at most.
 
     For t = tau + q f(h), with `shape` the values of f, dq = 1 / (frequency (max f - min f))
@@ -156,7 +152,7 @@ def curvature_step(shape: NDArray[np.float64], frequency: float) -> float:
     return 1 / (frequency * float(np.ptp(shape)))
 
 
-def alias_frequency(shape: NDArray[np.float64], span: float) -> float:
+def alias_frequency(shape: Floats, span: float) -> float:
     """The frequency above which ascending offsets alias a range of curvatures `span` wide.
 
     There the first and last curves part by a period between neighbouring traces:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median_low
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -205,11 +206,12 @@ def _at_controls(
     columns: dict[str, list[Any]] = {}
     if cuts:
         columns["cut_ms"] = cuts
-        chosen["cut_ms"] = {t: float(f"{np.median([cut[t] for cut in cuts]):.3g}") for t in cuts[0]}
+        chosen["cut_ms"] = {t: median_low(cut[t] for cut in cuts) for t in cuts[0]}
     if open_range and step.curve in _RANGE_IS_CURVATURE:
         curve = Parabolic(step.reference_offset or sample.stream.survey.farthest_offset)
-        ranges = (control.limits for control in sample.controls)
-        columns["moveout_ms"] = [[sample.in_ms(end, curve) for end in ends] for ends in ranges]
+        columns["moveout_ms"] = [
+            [sample.in_ms(end, curve) for end in ends] for ends in sample.limits
+        ]
     found = [
         {**control.keys, name: value}
         for name, values in columns.items()

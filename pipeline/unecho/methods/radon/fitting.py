@@ -15,9 +15,9 @@ from unecho.methods.radon.conditioning import (
     Conditioning,
     condition,
     far_taper,
-    trace_energy,
+    live_energy,
 )
-from unecho.methods.radon.curvatures import CurveOptions, choose_curvatures
+from unecho.methods.radon.curvatures import CurveOptions, choose_transform
 from unecho.methods.radon.definition import Samples, Transform
 from unecho.methods.radon.guards import warn_of_aliasing
 from unecho.methods.radon.sample import SurveySample
@@ -25,6 +25,8 @@ from unecho.methods.radon.solver_choice import SolverOptions, check_pairing, mak
 from unecho.methods.radon.solvers.base import Gathers, Solver, SpectralSolver
 
 _BATCH_BYTES = 6 * 2**20
+_MANY_THIN = 1 / 3
+"""The share of skipped gathers that draws a warning. The ends of a line account for fewer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,6 @@ class RadonSetup:
     far_taper: float
     conditioning: Conditioning
 
-    @staticmethod
-    def usable_energy(block: Block) -> NDArray[np.float64]:
-        """The sum of squares of each live trace, and 0 for the others."""
-        amplitude = np.require(block.amplitude, np.float32, ["C", "W"])
-        return np.where(block.live, trace_energy(amplitude), 0)
-
     def batches(
         self,
         block: Block,
@@ -68,7 +64,7 @@ class RadonSetup:
         Where the transform's time axis is the shorter, they hold the block's last samples.
         """
         amplitude = np.require(block.amplitude, np.float32, ["C", "W"])
-        energy = self.usable_energy(block) if energy is None else energy
+        energy = live_energy(block) if energy is None else energy
         groups: dict[bytes, list[int]] = {}
         for gather in range(len(block)) if among is None else among:
             if np.count_nonzero(energy[gather]) >= self.min_fold:
@@ -94,6 +90,11 @@ class RadonSetup:
                 ]
                 level = np.array([gather.level for gather in each])[:, None]
                 yield Batch(members, traces, Gathers(data, known, offset, weight), level, each)
+
+    def thin(self, block: Block, energy: NDArray[np.float64] | None = None) -> dict[str, int]:
+        """Return the count of gathers that have live traces, but too few to transform."""
+        fold = np.count_nonzero(live_energy(block) if energy is None else energy, axis=1)
+        return {"thin_gathers": int((block.live.any(axis=1) & (fold < self.min_fold)).sum())}
 
     def fixed_bytes(self, traces: int) -> int:
         """Peak memory of the solver and of one batch."""
@@ -135,24 +136,18 @@ def set_up(
             f"{survey.name}: min_frequency is {options.min_frequency:g} Hz, and the data ends at "
             f"{top:g} Hz. Lower it."
         )
-    if survey.traces < options.min_fold:
+    fold = survey.counts[survey.counts > 0]
+    if (thin := np.mean(fold < options.min_fold)) > _MANY_THIN:
         warn(
-            f"{survey.name}: the greatest fold is {survey.traces} and min_fold is "
-            f"{options.min_fold}, so no gather is transformed. Check input.gather, or lower "
-            "min_fold."
+            f"{survey.name}: {thin:.0%} of the gathers have fewer traces than min_fold, "
+            f"{options.min_fold}, so the Radon transform skips them. The median fold is "
+            f"{np.median(fold):g} and the greatest {fold.max()}. Make the bins larger, check "
+            "input.gather, or lower min_fold."
         )
-    curvatures = choose_curvatures(options, sample, top, named_velocities)
     band = options.min_frequency, top
-    transform = Transform(
-        curvatures.curve,
-        curvatures.first,
-        curvatures.last,
-        curvatures.count,
-        survey.time,
-        band,
-    )
+    transform, chosen = choose_transform(options, sample, band, named_velocities)
     warn_of_aliasing(transform, sample, resists=options.solver in ("sparse", "semblance"))
     solver, parameters = make_solver(options, transform)
-    how = Conditioning(survey.time.interval, agc=options.agc_ms and options.agc_ms / 1000)
-    plan = RadonSetup(transform, solver, options.min_fold, options.far_taper, how)
-    return plan, {"max_frequency": top, **curvatures.resolved, **parameters}
+    agc = max(1, round(options.agc_ms / 2000 / survey.time.interval)) if options.agc_ms else 0
+    plan = RadonSetup(transform, solver, options.min_fold, options.far_taper, Conditioning(agc=agc))
+    return plan, {"max_frequency": top, **chosen, **parameters}

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from unecho.core.survey import TimeAxis
-from unecho.methods.radon.curves import Family, Floats
-from unecho.methods.radon.definition import Samples
+from unecho.methods.measures import dominant_period
+from unecho.methods.radon.definition import Curve, Floats, Samples
 
-CurveFor = Callable[[float], Family]
+CurveFor = Callable[[float], Curve]
 """A curve for each value of its parameter."""
 
 _TRIALS, _ZOOMS = 25, 3
@@ -19,8 +19,6 @@ final step is about a thousandth of the limits' range."""
 _FINER = 8
 """Traces are interpolated to this many times their samples, and then read at the nearest. At 4 ms
 that is at most 0.25 ms out, or 5 degrees at 60 Hz."""
-_SEARCH = 0.016
-"""How far from the time given an event's intercept may be, in seconds: about half a period."""
 
 
 def heterogeneity(times: Floats, velocity: Floats, at: float) -> float:
@@ -78,9 +76,12 @@ def fit_event(
     traces[:, [0, -1]] = 0
     rate, rows = _FINER / time.interval, np.arange(len(offset))[:, None]
 
+    # The event's intercept may lie about half a period from the time that is given.
+    early_and_late = np.linspace(-0.4, 0.4, 9) * dominant_period(gather) * time.interval
+
     def strength(delays: Floats) -> Floats:
         stacks = []
-        for start in intercept - time.start + np.linspace(-_SEARCH, _SEARCH, 9):
+        for start in intercept - time.start + early_and_late:
             samples = np.rint(rate * (start + delays)).astype(np.intp)
             stacks.append(np.abs(traces[rows, samples.clip(0, traces.shape[1] - 1)].sum(axis=0)))
         return np.max(stacks, axis=0)

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from unecho.core.errors import InputError, warn
-from unecho.methods.radon.curves import Family, Parabolic, Stretched
+from unecho.methods.radon.curves import Parabolic, Stretched
 from unecho.methods.radon.cut import Cut
-from unecho.methods.radon.definition import Samples, Transform, alias_frequency, curvature_step
+from unecho.methods.radon.definition import (
+    Transform,
+    alias_frequency,
+    curvature_step,
+)
 from unecho.methods.radon.sample import SurveySample
 from unecho.methods.radon.slow_primaries import slow_primaries
 from unecho.methods.radon.start import Start
-from unecho.methods.velocity.flatness import flatness
+from unecho.methods.velocity.flatness import coherence, flatness
 
 _SURELY_RAW, _PERHAPS_RAW = 0.012, 0.025
 """Bounds on the flatness. Raw gathers from the field and from the wave equation measure 0.01 or
@@ -30,10 +34,10 @@ def check_flatness(sample: SurveySample, corrected: bool, may_refuse: bool) -> N
     for gather, offset in sample.gathers:
         traces = gather.data * gather.known
         if len(offset) >= 8:
-            measured.append((flatness(traces, survey.time.interval), _coherence(traces)))
+            measured.append((flatness(traces), coherence(traces)))
     if not measured:
         return
-    flat, coherence = np.median(measured, axis=0)
+    flat, coherent = np.median(measured, axis=0)
     if flat >= _PERHAPS_RAW:
         return
     found = (
@@ -47,30 +51,15 @@ def check_flatness(sample: SurveySample, corrected: bool, may_refuse: bool) -> N
     cure = (
         "Put `nmo` before this step, or give the step its velocities, as `nmo: {velocity: auto}`."
     )
-    if may_refuse and flat < _SURELY_RAW and coherence > _LEAST_COHERENCE:
+    if may_refuse and flat < _SURELY_RAW and coherent > _LEAST_COHERENCE:
         raise InputError(f"{found} These gathers have had no NMO. {cure} {_GO_ON}")
     warn(f"{found} Have these gathers had NMO? {cure}")
-
-
-def _coherence(traces: Samples, window: int = 64) -> float:
-    """How well events of any dip carry on from trace to trace: 1 if all do, and 0 for noise.
-
-    In each window and at each frequency, it compares the phase steps between pairs of traces.
-    """
-    window = min(window, traces.shape[1])
-    pieces = traces[:, : traces.shape[1] // window * window].reshape(len(traces), -1, window)
-    spectra = np.fft.rfft(pieces * np.hanning(window))
-    steps = spectra[1:] * spectra[:-1].conj()
-    # Steps that share a trace would share its noise too.
-    pairs = steps[2:] * steps[:-2].conj()
-    pairs /= np.sqrt(np.abs(pairs)) + 1e-30
-    return float(pairs.real.sum() / (np.abs(pairs).sum() + 1e-30))
 
 
 def warn_of_slow_primaries(sample: SurveySample, cut: Cut, start: Start) -> None:
     """Warn where NMO leaves the primaries beyond a cut that will not be moved for them."""
     curve = cut.transform.curve
-    if not (cut.keeps_flat and isinstance(curve, Family)):
+    if not (cut.keeps_flat):
         return
     block, found = sample.block, []
     for gather, (zone, first) in enumerate(zip(cut.zones(block), start.times(block), strict=True)):
@@ -80,8 +69,7 @@ def warn_of_slow_primaries(sample: SurveySample, cut: Cut, start: Start) -> None
         left = slow.curvature * curve.reference_offset**2
         lost = (left > np.interp(slow.times, *np.transpose(edge))) & (slow.error > _SURELY_SLOW)
         if detail := slow.describe(lost, first):
-            keys = ", ".join(f"{name} {labels[gather]}" for name, labels in block.keys.items())
-            found.append(f"At {keys} they are {detail}.")
+            found.append(f"At {block.label(gather)} they are {detail}.")
     if found and 3 * len(found) >= len(block):
         warn(
             f"{sample.stream.survey.name}: the primaries are slower than the NMO velocities and "
@@ -108,7 +96,7 @@ def check_milliseconds(name: str, given: Sequence[Any], sample: SurveySample) ->
             f"{survey.name}: {name} reaches only {greatest:g} ms, and seems to be in seconds. For "
             f"{greatest:g} s, give {1000 * greatest:g}. {_GO_ON}"
         )
-    if 0 < latest <= survey.time.end + 1 and latest != 1000 * survey.time.start:
+    if 0 < latest <= 1.2 * survey.time.end and latest != 1000 * survey.time.start:
         warn(
             f"{survey.name}: the times in {name} reach only {latest:g} ms, and seem to be in "
             f"seconds. For {latest:g} s, give {1000 * latest:g}."
@@ -122,7 +110,6 @@ def warn_of_aliasing(transform: Transform, sample: SurveySample, resists: bool) 
     frequencies together, needs the offsets only to sample the lowest ones.
     """
     curve, survey, spread = transform.curve, sample.stream.survey, sample.spread
-    assert isinstance(curve, Family)
     dominant = min(1 / sample.period, transform.band[1])
     if not isinstance(curve, Stretched):
         top, shape = min(transform.band[1], 2 * dominant), curve.shape(spread)

@@ -1,10 +1,10 @@
 """The lambda-f domain of Ursin, Abbad and Porsani (2009), as an output."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat
 from scipy import fft
 
 from unecho.core.block import Block
@@ -12,6 +12,7 @@ from unecho.core.stream import Result, Stage, Stream
 from unecho.core.survey import Axis, TimeAxis, Variable
 from unecho.formats.velocity.picks import FOOT
 from unecho.methods.base import Step, require_gathers
+from unecho.methods.radon.curvatures import MoveoutRange
 from unecho.methods.radon.fitting import RadonSetup, TransformOptions, set_up
 from unecho.methods.radon.sample import SurveySample
 from unecho.methods.radon.solvers.lambda_f import LambdaF, lambda_f_panels, panel_lambdas
@@ -28,24 +29,16 @@ class LambdaFPanel(Step):
 
     name = "lambda_f_panel"
 
-    moveout_ms: tuple[float, float] | None = None
-    """The least and greatest moveout to model at `max_frequency`, measured at `reference_offset`.
-    They set the range of lambda. By default they come from the data and the NMO velocities."""
+    moveout_ms: MoveoutRange | None = None
+    """The least and greatest moveout to model at `max_frequency`; by default from the data."""
     moveout_step_ms: PositiveFloat | None = None
-    """There are two lambdas for each such step of moveout. The default is the widest step that does
-    not alias at `max_frequency`."""
+    """The step of moveout for each two lambdas; by default the widest that does not alias."""
     reference_offset: PositiveFloat | None = None
-    """The offset at which moveouts are measured. The default is the survey's farthest."""
+    """The offset at which moveouts are measured; by default the survey's farthest."""
     max_frequency: PositiveFloat | None = None
-    """The greatest frequency to model, in Hz. The default is the top of the data's spectrum."""
+    """The greatest frequency to model, in Hz; by default the top of the data's spectrum."""
     truncation: float = Field(LambdaF.truncation, ge=1e-6, lt=1)
     """Singular values below this fraction of the greatest are dropped."""
-
-    @model_validator(mode="after")
-    def _check_moveout(self) -> Self:
-        if self.moveout_ms and self.moveout_ms[0] >= self.moveout_ms[1]:
-            raise ValueError("moveout_ms is [least, greatest], such as [-50, 700]")
-        return self
 
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey
@@ -62,35 +55,23 @@ class LambdaFPanel(Step):
         phase = Variable((lambdas.name, frequency.name), "rad", "float32")
         return Stage(
             replace(survey, time=frequency, panel=(lambdas,), extra=kept | {"phase": phase}),
-            _ToLambdaF(setup, self.truncation, length, frequency, tuple(kept)),
+            partial(_to_lambda_f, setup, self.truncation, length, frequency, tuple(kept)),
             {name: resolved[name] for name in type(self).model_fields},
             fixed_bytes=setup.fixed_bytes(survey.traces) + 40 * len(lambdas.values) * count,
         )
 
 
-@dataclass(frozen=True)
-class _ToLambdaF:
-    setup: RadonSetup
-    truncation: float
-    length: int
-    """The samples to which traces are padded."""
-    frequency: TimeAxis
-    kept: tuple[str, ...]
-    """The extras that do not lie along time."""
-
-    def __call__(self, block: Block) -> Result:
-        transform = self.setup.transform
-        shape = len(block), len(panel_lambdas(transform)), self.frequency.count
-        amplitude, phase = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        unsolved = np.count_nonzero(block.live, axis=1) > 0
-        for batch in self.setup.batches(block):
-            unsolved[batch.members] = False
-            for member, data, level in zip(
-                batch.members, batch.gathers.data, batch.level, strict=True
-            ):
-                one = replace(batch.gathers, data=(data * level)[None])
-                [model] = lambda_f_panels(transform, one, self.truncation, self.length)
-                amplitude[member], phase[member] = np.abs(model), np.angle(model)
-        extra = {name: block.extra[name] for name in self.kept} | {"phase": phase}
-        made = replace(block, amplitude=amplitude, time=self.frequency, extra=extra)
-        return Result(made, counts={"thin_gathers": int(unsolved.sum())})
+def _to_lambda_f(
+    setup: RadonSetup, cut: float, length: int, axis: TimeAxis, kept: tuple[str, ...], block: Block
+) -> Result:
+    """Transform a block, padded to `length` samples, and pass on the extras that are `kept`."""
+    shape = len(block), len(panel_lambdas(setup.transform)), axis.count
+    amplitude, phase = np.zeros((2, *shape), np.float32)
+    for batch in setup.batches(block):
+        for member, data in zip(batch.members, batch.gathers.data * batch.level, strict=True):
+            one = replace(batch.gathers, data=data[None])
+            [model] = lambda_f_panels(setup.transform, one, cut, length)
+            amplitude[member], phase[member] = np.abs(model), np.angle(model)
+    extra = {name: block.extra[name] for name in kept} | {"phase": phase}
+    made = replace(block, amplitude=amplitude, time=axis, extra=extra)
+    return Result(made, counts=setup.thin(block))

@@ -1,12 +1,13 @@
 """Gathers at regular offsets: by partial stacking, or through the Radon model."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PositiveFloat, model_validator
+from pydantic import PositiveFloat
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
@@ -15,11 +16,11 @@ from unecho.core.stream import Result, Stage, Stream
 from unecho.core.survey import Survey
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.new_offsets import Retrace, nearest_traces, retraced_survey
-from unecho.methods.radon.curves import Floats
-from unecho.methods.radon.definition import Samples
+from unecho.methods.radon.definition import Floats, Samples
 from unecho.methods.radon.fitting import RadonSetup, TransformOptions, set_up
 from unecho.methods.radon.panels import apply_mutes, mute_times, solve_panels, with_early_intercepts
 from unecho.methods.radon.sample import SurveySample
+from unecho.methods.ranges import DOES_NOT_FALL
 
 Flags = NDArray[np.bool_]
 
@@ -27,14 +28,8 @@ _MOST_TRACES = 10_000
 
 
 class _Range(Options):
-    offset_range: tuple[float, float] | None = None
-    """The first and last of the new offsets, signed. Default: enough to cover the survey's."""
-
-    @model_validator(mode="after")
-    def _ascends(self) -> Self:
-        if self.offset_range and self.offset_range[0] > self.offset_range[1]:
-            raise ValueError("offset_range is [first, last]. Put the smaller offset first")
-        return self
+    offset_range: Annotated[tuple[float, float], DOES_NOT_FALL] | None = None
+    """The first and last of the new offsets, signed; by default they cover the survey's."""
 
     def _offsets(self, survey: Survey, spacing: float, first: float) -> Floats:
         least, greatest = survey.offset_range
@@ -85,34 +80,28 @@ class PartialStack(_Range, Step):
         centres = self._offsets(survey, self.spacing, first)
         return Stage(
             retraced_survey(survey, len(centres), (centres[0], centres[-1])),
-            _Binning(Retrace.of(survey), centres, self.spacing),
+            partial(_stack_in_bins, Retrace.of(survey), centres, self.spacing),
             _resolved(centres, self.spacing),
             new_traces=True,
             fixed_bytes=4 * survey.gather_bytes + 16 * len(centres) * survey.time.count,
         )
 
 
-@dataclass(frozen=True, eq=False)
-class _Binning:
-    retrace: Retrace
-    centres: Floats
-    spacing: float
+def _stack_in_bins(retrace: Retrace, centres: Floats, spacing: float, block: Block) -> Block:
+    from scipy.sparse import csr_array
 
-    def __call__(self, block: Block) -> Block:
-        from scipy.sparse import csr_array
-
-        bins = np.floor((block.offset - self.centres[0]) / self.spacing + 0.5 + 1e-9)
-        inside = block.live & (bins >= 0) & (bins < len(self.centres))
-        amplitude = np.zeros((len(block), len(self.centres), block.time.count), np.float32)
-        live = np.zeros(amplitude.shape[:2], bool)
-        for gather, traces in enumerate(block.amplitude):
-            members = np.flatnonzero(inside[gather])
-            rows, ones = bins[gather, members].astype(np.intp), np.ones(len(members), np.float32)
-            summing = csr_array((ones, (rows, members)), (len(self.centres), len(traces)))
-            fold = summing @ (traces != 0).astype(np.float32)
-            amplitude[gather] = summing @ traces / np.maximum(fold, 1)
-            live[gather, rows] = True
-        return self.retrace(block, self.centres, amplitude, live)
+    bins = np.floor((block.offset - centres[0]) / spacing + 0.5 + 1e-9)
+    inside = block.live & (bins >= 0) & (bins < len(centres))
+    amplitude = np.zeros((len(block), len(centres), block.time.count), np.float32)
+    live = np.zeros(amplitude.shape[:2], bool)
+    for gather, traces in enumerate(block.amplitude):
+        members = np.flatnonzero(inside[gather])
+        rows, ones = bins[gather, members].astype(np.intp), np.ones(len(members), np.float32)
+        summing = csr_array((ones, (rows, members)), (len(centres), len(traces)))
+        fold = summing @ (traces != 0).astype(np.float32)
+        amplitude[gather] = summing @ traces / np.maximum(fold, 1)
+        live[gather, rows] = True
+    return retrace(block, centres, amplitude, live)
 
 
 class FillOffsets(_Range, TransformOptions, Step):
@@ -132,7 +121,7 @@ class FillOffsets(_Range, TransformOptions, Step):
         survey, sample = stream.survey, SurveySample.of(stream)
         require_gathers(self, survey)
         plan, resolved = set_up(self, sample)
-        plan = with_early_intercepts(plan, sample.spread)
+        plan = with_early_intercepts(plan, sample)
         output, offsets, spacing = survey, None, 0.0
         if self.spacing or self.offset_range:
             spacing = self.spacing or _usual_spacing(sample) or survey.farthest_offset
@@ -141,63 +130,55 @@ class FillOffsets(_Range, TransformOptions, Step):
             resolved |= _resolved(offsets, spacing)
         return Stage(
             output,
-            _Filling(plan, Retrace.of(survey), offsets, spacing),
+            partial(_fill, plan, Retrace.of(survey), offsets, spacing),
             resolved,
             new_traces=True,
             fixed_bytes=plan.fixed_bytes(survey.traces + output.traces),
         )
 
 
-@dataclass(frozen=True, eq=False)
-class _Filling:
-    plan: RadonSetup
-    retrace: Retrace
-    offsets: Floats | None
-    spacing: float
+def _fill(
+    plan: RadonSetup, retrace: Retrace, offsets: Floats | None, spacing: float, block: Block
+) -> Result:
+    usable = block.live & block.amplitude.any(axis=2)
+    if offsets is None:
+        wanted = block.offset
+        partner = np.broadcast_to(np.arange(wanted.shape[1]), wanted.shape)
+    else:
+        wanted = np.broadcast_to(offsets, (len(block), len(offsets)))
+        partner = nearest_traces(block.offset, usable, wanted)
+    rows = np.arange(len(block))[:, None]
+    distance = np.abs(wanted - block.offset[rows, partner])
+    backed = usable[rows, partner] & ((distance == 0) | (distance < spacing / 2))
+    amplitude = block.amplitude[rows, partner]
+    if offsets is not None:
+        amplitude[~backed] = 0
+    live = block.live.copy() if offsets is None else backed.copy()
+    missing, thin = np.isfinite(wanted) & ~(backed & (distance == 0)), 0
+    for gather in np.flatnonzero(missing.any(axis=1) & usable.any(axis=1)):
+        one, new = block.take(slice(gather, gather + 1)), missing[gather]
+        if usable[gather].sum() < plan.min_fold:
+            thin += 1
+            continue
+        chosen = wanted[gather, new], partner[gather, new], backed[gather, new]
+        amplitude[gather, new], live[gather, new] = _model(plan, one, usable[gather], *chosen), True
+    if offsets is None:
+        made = replace(block, amplitude=amplitude, live=live)
+    else:
+        made = retrace(block, offsets, amplitude, live)
+    return Result(made, counts={"thin_gathers": thin})
 
-    def __call__(self, block: Block) -> Result:
-        usable = block.live & block.amplitude.any(axis=2)
-        if self.offsets is None:
-            wanted = block.offset
-            partner = np.broadcast_to(np.arange(wanted.shape[1]), wanted.shape)
-        else:
-            wanted = np.broadcast_to(self.offsets, (len(block), len(self.offsets)))
-            partner = nearest_traces(block.offset, usable, wanted)
-        rows = np.arange(len(block))[:, None]
-        distance = np.abs(wanted - block.offset[rows, partner])
-        backed = usable[rows, partner] & ((distance == 0) | (distance < self.spacing / 2))
-        amplitude = block.amplitude[rows, partner]
-        if self.offsets is not None:
-            amplitude[~backed] = 0
-        live = block.live.copy() if self.offsets is None else backed.copy()
-        missing, thin = np.isfinite(wanted) & ~(backed & (distance == 0)), 0
-        for gather in np.flatnonzero(missing.any(axis=1) & usable.any(axis=1)):
-            one, new = block.take(slice(gather, gather + 1)), missing[gather]
-            traces = self._model(
-                one, usable[gather], wanted[gather, new], partner[gather, new], backed[gather, new]
-            )
-            if traces is None:
-                thin += 1
-            else:
-                amplitude[gather, new], live[gather, new] = traces, True
-        if self.offsets is None:
-            made = replace(block, amplitude=amplitude, live=live)
-        else:
-            made = self.retrace(block, self.offsets, amplitude, live)
-        return Result(made, counts={"thin_gathers": thin})
 
-    def _model(
-        self, one: Block, usable: Flags, wanted: Floats, partner: NDArray[np.intp], backed: Flags
-    ) -> Samples | None:
-        """New traces for a block of one gather, or None if it is too thin to model."""
-        panels, solved = solve_panels(self.plan, one)
-        if not solved[0]:
-            return None
-        recorded, offset, partners = one.amplitude[0], one.offset[0], partner[backed]
-        operator = self.plan.transform.operator(np.r_[wanted, offset[partners]])
-        model = operator.forward(operator.from_time(panels))[0, :, -one.time.count :]
-        traces, beside = model[: len(wanted)], recorded[partners]
-        traces[backed] += np.where(beside != 0, beside - model[len(wanted) :], 0)
-        edges = mute_times(recorded[usable], one.time)
-        top, bottom = (np.interp(wanted, offset[usable], edge) for edge in edges)
-        return apply_mutes(traces, one.time, top, bottom)
+def _model(
+    plan: RadonSetup, one: Block, usable: Flags, wanted: Floats, partner: NDArray, backed: Flags
+) -> Samples:
+    """Return new traces for a block of one gather. A `backed` one keeps its `partner`'s noise."""
+    panels = solve_panels(plan, one)
+    recorded, offset, partners = one.amplitude[0], one.offset[0], partner[backed]
+    operator = plan.transform.operator(np.r_[wanted, offset[partners]])
+    model = operator.forward(operator.from_time(panels))[0, :, -one.time.count :]
+    traces, beside = model[: len(wanted)], recorded[partners]
+    traces[backed] += np.where(beside != 0, beside - model[len(wanted) :], 0)
+    edges = mute_times(recorded[usable], one.time)
+    top, bottom = (np.interp(wanted, offset[usable], edge) for edge in edges)
+    return apply_mutes(traces, one.time, top, bottom)

@@ -4,8 +4,6 @@ A spike, a burst of noise or a dead channel is spread by the transform over ever
 is found by comparing energies in windows of `WINDOW` samples with those of the nearest traces.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,11 +12,11 @@ from unecho.methods.radon.definition import Samples
 
 WINDOW = 32
 """Samples in a window: a few periods at usual sampling, and a whole number of vectors."""
-SOUND, LOUD, WEAK = 0, 1, 2
+GOOD, LOUD, WEAK = 0, 1, 2
 """What a window is found to be."""
 
 _REACH = 4
-"""The traces compared on each side. Most of them are still sound beside three bad ones."""
+"""The traces compared on each side. Most of them are still good beside three bad ones."""
 _LOUD = 10.0
 """A loud window has this many times its neighbours' energy. In 32 samples of band-limited noise,
 that happens by chance less than once in 10,000 windows."""
@@ -34,23 +32,12 @@ _SILENCE = 1e-6
 """Energies under this share of the gather's usual one are not compared."""
 
 
-@dataclass(frozen=True, eq=False)
-class Windows:
-    """A gather in windows of `WINDOW` samples. Each array is (trace, window)."""
-
-    energy: Samples
-    """The sum of squares, in units that make the gather's usual sample about 1."""
-    count: Samples
-    """The samples that are not zero."""
-    state: NDArray[np.uint8]
-    """`SOUND`, `LOUD` or `WEAK`."""
-
-
 def measure_windows(
     gather: Samples, traces: NDArray[np.intp], first: int, rms: float, find_outliers: bool
-) -> Windows:
-    """The windows of some traces of a (trace, time) gather, from sample `first` on.
+) -> tuple[Samples, Samples, NDArray[np.uint8]]:
+    """Return the energy, non-zero samples and state of each window, as (trace, window).
 
+    The windows are those of some `traces` of a (trace, time) gather, from sample `first` on.
     `traces` ascend in offset, and `rms` is the gather's usual amplitude. A window is `LOUD` if its
     energy, or that of its difference from both adjacent traces, is far above that of most traces
     near it. The differences show a spike on top of a strong reflection, and a reversed trace. It is
@@ -63,7 +50,7 @@ def measure_windows(
     state = np.zeros(shape, np.uint8)
     if find_outliers and len(traces) > 3:
         _classify(energy, count, change, state, np.zeros((4, *shape), np.float32))
-    return Windows(energy, count, state)
+    return energy, count, state
 
 
 def silenced(
@@ -72,7 +59,8 @@ def silenced(
     """The gather with zeros in the chosen (trace, window)s; the same array if there are none."""
     if chosen.any():
         gather = gather.copy()
-        _silence(gather, traces, first, chosen)
+        for x, window in np.argwhere(chosen).tolist():
+            gather[traces[x], first + window * WINDOW :][:WINDOW] = 0
     return gather
 
 
@@ -182,14 +170,6 @@ def _classify(energy, count, change, state, work):  # type: ignore[no-untyped-de
                 state[x, w] = LOUD
         if 0 < weak < min(_LEAST_WEAK, judged // 2):
             for w in range(windows):
-                state[x, w] = SOUND if state[x, w] == WEAK else state[x, w]
+                state[x, w] = GOOD if state[x, w] == WEAK else state[x, w]
         if 2 * max(loud + weak, noisy) > judged and judged >= 4:
             state[x] = WEAK if 2 * weak > max(loud + weak, noisy) else LOUD
-
-
-@compiled()
-def _silence(gather, traces, first, chosen):  # type: ignore[no-untyped-def]
-    for x in range(len(traces)):
-        for w in range(chosen.shape[1]):
-            if chosen[x, w]:
-                gather[traces[x], first + w * WINDOW : first + (w + 1) * WINDOW] = 0

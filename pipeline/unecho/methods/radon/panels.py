@@ -11,38 +11,38 @@ from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.survey import TimeAxis
-from unecho.methods.radon.curves import Family, Floats, Linear
-from unecho.methods.radon.definition import Samples
+from unecho.methods.radon.curves import Linear
+from unecho.methods.radon.definition import Floats, Samples
 from unecho.methods.radon.fitting import RadonSetup
+from unecho.methods.radon.sample import SurveySample
 
-_BEFORE_ZERO = 0.25
-"""How far a tau-p panel reaches before time zero, in seconds. Direct waves have intercept zero."""
+_PERIODS_BEFORE_ZERO = 6
+"""How far a tau-p panel reaches before time zero. Direct waves have intercept zero."""
 
 
-def with_early_intercepts(plan: RadonSetup, spread: Floats) -> RadonSetup:
-    """The plan on a time axis that starts early enough for the events in a delayed record."""
+def with_early_intercepts(plan: RadonSetup, sample: SurveySample) -> RadonSetup:
+    """Return the plan on a time axis that starts early enough for a delayed record's events."""
     transform, time = plan.transform, plan.transform.time
-    assert isinstance(transform.curve, Family)
-    reach = transform.curve.delays(spread, transform.curvatures[[0, -1]]).max()
-    room = time.start + (_BEFORE_ZERO if isinstance(transform.curve, Linear) else 0)
+    reach = transform.curve.delays(sample.spread, transform.curvatures[[0, -1]]).max()
+    room = time.start
+    if isinstance(transform.curve, Linear):
+        room += _PERIODS_BEFORE_ZERO * sample.period
     added = max(math.floor(min(reach, room) / time.interval), 0)
     start = round(time.start - added * time.interval, 12)
     longer = replace(time, start=start, count=time.count + added)
     return replace(plan, transform=replace(transform, time=longer))
 
 
-def solve_panels(plan: RadonSetup, block: Block) -> tuple[Samples, NDArray[np.bool_]]:
-    """The panel of each gather, on the plan's time axis, and whether it had the fold for one."""
+def solve_panels(plan: RadonSetup, block: Block) -> Samples:
+    """Return (gather, curvature, time) panels on the plan's time axis; zeros for thin gathers."""
     transform = plan.transform
     if added := transform.time.count - block.time.count:
         padded = np.pad(block.amplitude, ((0, 0), (0, 0), (added, 0)))
         block = replace(block, amplitude=padded, time=transform.time)
     panels = np.zeros((len(block), transform.count, transform.time.count), np.float32)
-    solved = np.zeros(len(block), bool)
     for batch in plan.batches(block):
         panels[batch.members] = plan.solver.panels(transform, batch.gathers) * batch.level
-        solved[batch.members] = True
-    return panels, solved
+    return panels
 
 
 def mute_times(amplitude: Samples, time: TimeAxis) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.options import Options
 from unecho.core.survey import Survey
-from unecho.methods.radon.curves import Floats
+from unecho.methods.radon.curvatures import MoveoutRange
+from unecho.methods.radon.definition import Floats
 from unecho.methods.velocity.field import VelocityField
 
 Moveout = float | Annotated[dict[float, float], Field(min_length=1)]
@@ -37,7 +38,7 @@ class Place(Options):
     """The cut at this place: a number, or `{time_ms: cut_ms, ...}`."""
     start_ms: float | None = None
     """The time above which nothing is changed at this place."""
-    moveout_ms: tuple[float, float] | None = None
+    moveout_ms: MoveoutRange | None = None
     """The least and greatest moveout to model at this place."""
 
     @model_validator(mode="after")
@@ -46,8 +47,6 @@ class Place(Options):
             raise ValueError("a place needs its cdp, its shot, or its inline and crossline")
         if all(getattr(self, name) is None for name in _VALUES):
             raise ValueError("a place needs a cut_ms, a start_ms or a moveout_ms")
-        if self.moveout_ms and self.moveout_ms[0] >= self.moveout_ms[1]:
-            raise ValueError("moveout_ms is [least, greatest], such as [-150, 1200]")
         return self
 
     @property
@@ -113,4 +112,4 @@ class ByPlace:
     def at(self, block: Block) -> Floats:
         """(gather, point) values, in seconds."""
         places = np.array([block.keys[name] for name in self.keys], float).T
-        return self.field.at(places, self.points)["seconds"].astype(float).round(6)
+        return self.field.at(places, self.points)["seconds"].astype(float).round(7)

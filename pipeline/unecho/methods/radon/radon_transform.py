@@ -1,8 +1,8 @@
 """The Radon transform and its inverse."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from unecho.core.errors import InputError
 from unecho.core.stream import Result, Stage, Stream
 from unecho.core.survey import Axis, Survey, TimeAxis, Variable
 from unecho.methods.base import Step, require_gathers
-from unecho.methods.radon.curvatures import CurveOptions, choose_curvatures, panel_axis
+from unecho.methods.radon.curvatures import CurveOptions, choose_transform, panel_axis
 from unecho.methods.radon.definition import Operator, Transform
 from unecho.methods.radon.fitting import RadonSetup, TransformOptions, set_up
 from unecho.methods.radon.panels import (
@@ -46,7 +46,7 @@ class Radon(TransformOptions, Step):
         survey, sample = stream.survey, SurveySample.of(stream)
         require_gathers(self, survey)
         plan, resolved = set_up(self, sample)
-        plan = with_early_intercepts(plan, sample.spread)
+        plan = with_early_intercepts(plan, sample)
         time = plan.transform.time
         added = time.count - survey.time.count
         timed = tuple(name for name, v in survey.extra.items() if added and time.name in v.dims)
@@ -62,33 +62,26 @@ class Radon(TransformOptions, Step):
         )
         return Stage(
             output,
-            _Forward(plan, timed),
+            partial(_forward, plan, timed),
             resolved | ({"record_start_ms": 1000 * survey.time.start} if added else {}),
             block_copies=0.5 + (time.count / survey.time.count if added else 0),
             fixed_bytes=plan.fixed_bytes(survey.traces),
         )
 
 
-@dataclass(frozen=True)
-class _Forward:
-    plan: RadonSetup
-    timed: tuple[str, ...]
-    """The extras that lie along time, and must grow with it."""
-
-    def __call__(self, block: Block) -> Result:
-        panels, solved = solve_panels(self.plan, block)
-        time = self.plan.transform.time
-        extra = {
-            **block.extra,
-            **dict(zip(_MUTES, mute_times(block.amplitude, block.time), strict=True)),
-            _INNER_MUTES: inner_mutes(block.amplitude),
-        }
-        for name in *self.timed, _INNER_MUTES:
-            widths = [(0, 0)] * (extra[name].ndim - 1) + [(time.count - block.time.count, 0)]
-            extra[name] = np.pad(extra[name], widths, mode="edge")
-        thin = int((block.live.any(axis=1) & ~solved).sum())
-        made = replace(block, amplitude=panels, time=time, extra=extra)
-        return Result(made, counts={"thin_gathers": thin})
+def _forward(plan: RadonSetup, timed: tuple[str, ...], block: Block) -> Result:
+    """Transform a block. `timed` names the extras that lie along time, and must grow with it."""
+    time = plan.transform.time
+    extra = {
+        **block.extra,
+        **dict(zip(_MUTES, mute_times(block.amplitude, block.time), strict=True)),
+        _INNER_MUTES: inner_mutes(block.amplitude),
+    }
+    for name in *timed, _INNER_MUTES:
+        widths = [(0, 0)] * (extra[name].ndim - 1) + [(time.count - block.time.count, 0)]
+        extra[name] = np.pad(extra[name], widths, mode="edge")
+    made = replace(block, amplitude=solve_panels(plan, block), time=time, extra=extra)
+    return Result(made, counts=plan.thin(block))
 
 
 class InverseRadon(Step):
@@ -107,11 +100,8 @@ class InverseRadon(Step):
         given = {name: entry.get(name) for name in CurveOptions.model_fields}
         options = CurveOptions.model_validate(given | {"focus_velocity": None})
         band = entry["min_frequency"], min(entry["max_frequency"], 0.5 / survey.time.interval)
-        chosen = choose_curvatures(options, SurveySample(stream), band[1], warns=False)
-        transform = Transform(
-            chosen.curve, chosen.first, chosen.last, chosen.count, survey.time, band
-        )
-        rows = _rows(survey, panel_axis(transform, survey, "velocity_range" in chosen.resolved))
+        transform, chosen = choose_transform(options, SurveySample(stream), band, warns=False)
+        rows = _rows(survey, panel_axis(transform, survey, "velocity_range" in chosen))
         start = entry.get("record_start_ms", -np.inf) / 1000
         skipped = int((survey.time.values[:-1] < start - survey.time.interval / 2).sum())
         time = replace(
@@ -125,7 +115,7 @@ class InverseRadon(Step):
         timed = {name: time.name in variable.dims for name, variable in extra.items()}
         return Stage(
             replace(survey, time=time, panel=(), extra=extra),
-            _Inverse(transform, rows, time, timed),
+            partial(_inverse, transform, rows, time, timed),
             fixed_bytes=operator_bytes(transform, survey.traces),
         )
 
@@ -156,34 +146,30 @@ def _rows(survey: Survey, whole: Axis) -> NDArray[np.intp]:
     return rows
 
 
-@dataclass(frozen=True, eq=False)
-class _Inverse:
-    transform: Transform
-    rows: NDArray[np.intp]
-    time: TimeAxis
-    timed: Mapping[str, bool]
-    """The extras to keep, and whether each lies along time."""
+def _inverse(
+    transform: Transform,
+    rows: NDArray[np.intp],
+    time: TimeAxis,
+    kept: dict[str, bool],
+    block: Block,
+) -> Block:
+    """Model a block's gathers. `kept` says of each extra to keep whether it lies along time."""
 
-    def __call__(self, block: Block) -> Block:
-        @lru_cache(maxsize=1)
-        def operator_at(offsets: bytes) -> Operator:
-            return self.transform.operator(np.frombuffer(offsets))
+    @lru_cache(maxsize=1)
+    def operator_at(offsets: bytes) -> Operator:
+        return transform.operator(np.frombuffer(offsets))
 
-        late = slice(block.time.count - self.time.count, None)
-        amplitude = np.zeros((*block.offset.shape, self.time.count), np.float32)
-        panel = np.zeros((1, self.transform.count, block.time.count), np.float32)
-        for gather in np.flatnonzero(block.live.any(axis=1)):
-            live, panel[0, self.rows] = block.live[gather], block.amplitude[gather]
-            operator = operator_at(block.offset[gather, live].tobytes())
-            traces = operator.forward(operator.from_time(panel))[0, :, late]
-            if all(name in block.extra for name in _MUTES):
-                top, bottom = (block.extra[name][gather, live] for name in _MUTES)
-                traces = apply_mutes(traces, self.time, top, bottom)
-            if _INNER_MUTES in block.extra:
-                traces = np.where(block.extra[_INNER_MUTES][gather, live][:, late], 0, traces)
-            amplitude[gather, live] = traces
-        extra = {
-            name: block.extra[name][..., late] if timed else block.extra[name]
-            for name, timed in self.timed.items()
-        }
-        return replace(block, amplitude=amplitude, time=self.time, extra=extra)
+    late = slice(block.time.count - time.count, None)
+    amplitude = np.zeros((*block.offset.shape, time.count), np.float32)
+    panel = np.zeros((1, transform.count, block.time.count), np.float32)
+    for gather in np.flatnonzero(block.live.any(axis=1)):
+        live, panel[0, rows] = block.live[gather], block.amplitude[gather]
+        operator = operator_at(block.offset[gather, live].tobytes())
+        traces = operator.forward(operator.from_time(panel))[0, :, late]
+        if all(name in block.extra for name in _MUTES):
+            traces = apply_mutes(traces, time, *(block.extra[n][gather, live] for n in _MUTES))
+        if _INNER_MUTES in block.extra:
+            traces = np.where(block.extra[_INNER_MUTES][gather, live][:, late], 0, traces)
+        amplitude[gather, live] = traces
+    extra = {n: block.extra[n][..., late] if timed else block.extra[n] for n, timed in kept.items()}
+    return replace(block, amplitude=amplitude, time=time, extra=extra)

@@ -100,7 +100,7 @@ def check_pairing(solver: str, curve: str) -> None:
 
 
 def make_solver(options: SolverOptions, transform: Transform) -> tuple[Solver, dict[str, Any]]:
-    """The solver, and the value that each of its parameters took."""
+    """Return the solver, and the value that each of its parameters took."""
     curve, kind = transform.curve, SOLVERS[options.solver]
     inner = curve.inner if isinstance(curve, Stretched) else curve
     if options.offset_weighted and kind is LeastSquares:

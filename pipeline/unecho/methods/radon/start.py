@@ -9,7 +9,7 @@ import numpy as np
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
 from unecho.core.options import Options
-from unecho.methods.radon.curves import Floats
+from unecho.methods.radon.definition import Floats
 from unecho.methods.radon.places import ByPlace, Place
 from unecho.methods.radon.sample import SurveySample
 from unecho.methods.sea_floor.floor import SeaFloor
@@ -26,8 +26,8 @@ NO_FLOOR = SeaFloor("none", WATER_VELOCITY)
 
 class StartOptions(Options):
     start_ms: float | None = None
-    """Nothing above this time is changed. Default: in each gather, just above the sea floor's first
-    multiple; with no sea floor, the start of the record."""
+    """Nothing above this time is changed; by default, the sea floor's first multiple. With no sea
+    floor it is the start of the record."""
     sea_floor: Literal["data", "headers", "none"] | None = None
     """The same as `sea_floor.source` for this step alone, or `none` to ignore the floor. With
     `data` or `headers`, the floor sets the start and `start_ms` is not used."""
@@ -65,7 +65,7 @@ class Start:
         return _RUGGED * np.median(np.abs(misfit)) * ~np.isin(block.keys[name], labels)
 
     def above_multiple(self, floor: Any) -> Floats:
-        return np.round(_TWICE[self.floor.source] * floor - self.margin, 6)
+        return np.round(_TWICE[self.floor.source] * floor - self.margin, 9)
 
 
 def find_floor(options: StartOptions, sample: SurveySample, wanted: bool) -> SeaFloor:
@@ -96,7 +96,7 @@ def choose_start(
     start = Start(time, by_place=by_place)
     if floor.found and (options.sea_floor or not given):
         start = Start(time, floor, _PERIODS_EARLY * sample.period, by_place)
-        time = round(max(float(start.above_multiple(floor.earliest)), survey.time.start), 3)
+        time = round(max(float(start.above_multiple(floor.earliest)), survey.time.start), 6)
     if time > survey.time.end and not by_place:
         cause = "the sea floor's first multiple" if start.floor.found else "start_ms"
         warn(

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.stream import Apply, Note, Result, as_result
-from unecho.methods.radon.conditioning import Conditioned, trace_energy
-from unecho.methods.radon.curves import Floats
+from unecho.methods.radon.conditioning import Conditioned, live_energy
 from unecho.methods.radon.cut import Cut
-from unecho.methods.radon.definition import Samples, Transform
+from unecho.methods.radon.definition import Floats, Samples, Transform
 from unecho.methods.radon.fitting import Batch, RadonSetup
-from unecho.methods.radon.outliers import LOUD, SOUND, WEAK, misplaced
+from unecho.methods.radon.outliers import GOOD, LOUD, WEAK, misplaced
 from unecho.methods.radon.places import ByPlace
 from unecho.methods.radon.protection import flat_energy_lost, protect_primaries, subtract
 from unecho.methods.radon.slow_primaries import slow_primaries
@@ -29,6 +28,9 @@ _FLOOR_MULTIPLE = 4.0, 6.0
 """The floor's first multiple gives way to peg-legs between these periods below the start."""
 _TIME_STEP, _ROW_STEP = 64, 4
 """The fit's first sample and its moveouts change in such steps, so that gathers share operators."""
+_WRONG_PICKS = 0.06
+"""An error this large, in much of a record, is laid to the picks. On wave-equation lines, folds and
+faults alone put the stacking velocities a few percent below the vertical rms velocities."""
 _MUCH_LOST = 0.3
 """The share of the flat energy whose loss is warned of. Runs with right parameters took under 0.2
 on every gather tried, since multiples stack too; with a cut through the primaries, over 0.35."""
@@ -86,7 +88,7 @@ class Subtraction:
         wanted = {self.output, *self.side}
         flat = as_result(self.nmo(block)).block if self.nmo else block
         flat, notes = self._without_wrong_offsets(flat)
-        energy = self.setup.usable_energy(flat)
+        energy = live_energy(flat)
         outcome = self._separate(flat, energy, "multiples" in wanted or self.nmo is not None)
         made = {"primaries": outcome.primaries} | self._whole_models(flat, wanted)
         if outcome.multiples is not None:
@@ -100,8 +102,7 @@ class Subtraction:
         if self.start.floor.found:
             extra["sea_floor"] = self.start.floor.times(block)
         blocks = {name: replace(block, amplitude=made[name], extra=extra) for name in wanted}
-        thin = block.live.any(axis=1) & (np.count_nonzero(energy, axis=1) < self.setup.min_fold)
-        counts = {"thin_gathers": int(thin.sum())}
+        counts = self.setup.thin(block, energy)
         if outcome.outliers:
             counts["traces_with_outliers"] = outcome.outliers
         side = {name: blocks[name] for name in self.side}
@@ -128,7 +129,11 @@ class Subtraction:
             zones[gather] = self.cut.beyond(zones[gather], slow)
             # With part of the spread, as at a line's ends, the scan is too unsure to blame picks.
             most_traces = 2 * block.live[gather].sum() > block.live.shape[1]
-            if slow and most_traces and (detail := slow.wrong_picks(starts[gather])):
+            if (
+                slow
+                and most_traces
+                and (detail := slow.describe(slow.error >= _WRONG_PICKS, starts[gather]))
+            ):
                 notes.append(Note(gather, _FAST_PICKS, detail, True, float(slow.error.mean())))
         return zones, notes
 
@@ -174,6 +179,9 @@ class Subtraction:
                     stacks = np.array([gather.stack for gather in batch.conditioned])
                     gathers = replace(gathers, data=gathers.data - stacks[:, None])
                 own_zone = self.cut.for_offsets(zone, gathers.offset)
+                if self.cut.keeps_flat and own_zone.low:
+                    cuts = np.interp(transform.time.values[::16], *np.transpose(own_zone.low))
+                    gathers = replace(gathers, cut=max(np.sort(cuts)[len(cuts) // 2], 0))
                 [models] = setup.solver.model(transform, gathers, [own_zone])
                 for number, model in enumerate(np.ascontiguousarray(models)):
                     member = batch.members[number]
@@ -235,10 +243,10 @@ class Subtraction:
             outcome.flat_removed[member] = lost
             if lost > _MUCH_LOST:
                 early, late = (time.start + time.interval * sample for sample in samples)
-                detail = f"{lost:.0%} of the flat energy, from {early:.1f} to {late:.1f} s"
+                detail = f"{lost:.0%} of the flat energy, from {early:.2g} to {late:.2g} s"
                 outcome.notes.append(Note(member, _FLAT_LOST, detail, True, lost))
         if gather.has_outliers:
-            outcome.outliers += int((gather.state != SOUND).any(axis=1).sum())
+            outcome.outliers += int((gather.state != GOOD).any(axis=1).sum())
             outcome.notes += _bad_traces(member, gather, batch.gathers.offset)
 
     def _whole_models(self, block: Block, wanted: set[str]) -> dict[str, Samples]:
@@ -287,8 +295,5 @@ def _without_nmo(
     made = made | {"multiples": multiples, "primaries": raw.amplitude - multiples}
     if "residual" in made:
         made["residual"] = raw.amplitude - with_moveout(flat.amplitude - made["residual"])
-    before, removed = (
-        (trace_energy(np.require(a, np.float32, ["C", "W"])) * raw.live).sum(axis=1)
-        for a in (raw.amplitude, multiples)
-    )
+    before, removed = (live_energy(b).sum(axis=1) for b in (raw, replace(raw, amplitude=multiples)))
     return made, removed / np.where(before > 0, before, 1)

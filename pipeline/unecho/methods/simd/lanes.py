@@ -51,7 +51,7 @@ def empty(*shape: int) -> Packed:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     room = np.empty(size + LANES, np.float32)
-    skip = -room.ctypes.data % (4 * LANES) // 4
+    skip = -room.__array_interface__["data"][0] % (4 * LANES) // 4
     return room[skip : skip + size].reshape(shape)
 
 

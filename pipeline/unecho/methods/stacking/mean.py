@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-DIX_WINDOW = 0.2
-"""Seconds. Over less, the interval velocity jumps at each pick, and so would the angles."""
+DIX_WINDOW = 0.1
+"""A share of the time. Over less, the interval velocity jumps at each pick, as would the angles."""
 
 
 def stack(amplitude: NDArray[np.float32], selected: NDArray[np.bool_]) -> NDArray[np.float32]:
@@ -30,11 +30,12 @@ def incidence_sines(
         sin(angle) = x v_int / (v^2 sqrt(t^2 + x^2 / v^2))
 
     x is the offset, t the zero-offset time in seconds, and v the (time,) or (trace, time) rms
-    `velocity`. The interval velocity v_int is Dix's, over `DIX_WINDOW` seconds, and is kept
+    `velocity`. The interval velocity v_int is Dix's, over `DIX_WINDOW` times t, and is kept
     between 0.7 and 2 times v. Sines above 1 are beyond the critical angle.
     """
     seconds = np.maximum(time, 1e-6).astype(np.float32)
-    half = max(round(DIX_WINDOW / 2 * (len(time) - 1) / max(np.ptp(time), 1e-9)), 1)
+    rate = (len(time) - 1) / max(np.ptp(time), 1e-9)
+    half = np.maximum(DIX_WINDOW / 2 * rate * time + 0.501, 1).astype(int)
     above, below = (np.clip(np.arange(len(time)) + k, 0, len(time) - 1) for k in (-half, half))
     square = np.square(velocity)
     moment = seconds * square

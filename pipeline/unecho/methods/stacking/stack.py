@@ -14,6 +14,7 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, Variable
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.mute_zones import zero_soft_mutes
+from unecho.methods.ranges import DOES_NOT_FALL, RISES
 from unecho.methods.stacking.mean import incidence_sines, stack
 from unecho.methods.velocity.nmo import without_nmo
 from unecho.methods.velocity.velocity_parameter import (
@@ -38,10 +39,10 @@ class Stack(Step):
     name: ClassVar[str] = "stack"
     role = "stack"
 
-    offset_range: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
+    offset_range: Annotated[tuple[NonNegativeFloat, NonNegativeFloat], DOES_NOT_FALL] | None = None
     """Stack only the traces whose absolute offset is in `[nearest, farthest]`, ends included.
     For near and far stacks in one run, put each in a `branch`."""
-    angle_range: tuple[Angle, Angle] | Literal["near", "mid", "far"] | None = None
+    angle_range: Annotated[tuple[Angle, Angle], RISES] | Literal["near", "mid", "far"] | None = None
     """Stack only the samples whose angle of incidence is in `[least, greatest]` degrees, the
     greatest excluded. `near` is `[0, 15]`, `mid` is `[15, 30]` and `far` is `[30, 45]`. The angles
     come from the velocities, and the gathers must have had NMO."""
@@ -49,11 +50,7 @@ class Stack(Step):
     """The rms velocities for `angle_range`. By default, those that `nmo` left with the gathers."""
 
     @model_validator(mode="after")
-    def _ascends(self) -> Self:
-        if self.offset_range and self.offset_range[0] > self.offset_range[1]:
-            raise ValueError("offset_range is [nearest, farthest]. Put the smaller offset first")
-        if isinstance(self.angle_range, tuple) and self.angle_range[0] >= self.angle_range[1]:
-            raise ValueError("angle_range is [least, greatest]. Put the smaller angle first")
+    def _velocity_needs_angles(self) -> Self:
         if self.velocity is not None and self.angle_range is None:
             raise ValueError("velocity belongs to angle_range. To flatten the gathers, use `nmo`")
         return self

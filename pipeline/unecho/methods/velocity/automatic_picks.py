@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -72,10 +72,9 @@ class PickingOptions(SupergatherOptions):
         analyses = self._occupied(stream)
         places = np.argwhere(analyses.traces > 0)
         regions = [analyses.windows.region(at) for at in np.flatnonzero(analyses.traces > 0)]
-        found = stream.map(
-            _Search(self._limits(survey, survey.unit, guide).slowest, guide), regions
-        )
-        events = [analysis.events for analysis in found]
+        slowest = self._limits(survey, survey.unit, guide).slowest
+        found = stream.map(partial(_analyse, slowest, guide), regions)
+        events, guides = [events for events, _ in found], [function for _, function in found]
         limits = self._limits(survey, survey.unit or _likely_unit(events, survey), guide)
         if look_flat(events, limits.fastest):
             raise InputError(
@@ -84,7 +83,6 @@ class PickingOptions(SupergatherOptions):
                 "`inverse_nmo` first. If they are raw, check the offsets with `unecho info`."
             )
 
-        guides = [analysis.guide for analysis in found]
         functions = pick_functions(events, places.astype(float), limits, guides)
         picked = [(at, f) for at, f in zip(places, functions, strict=True) if f is not None]
         if not picked:
@@ -111,7 +109,7 @@ class PickingOptions(SupergatherOptions):
             f"the picks from {survey.name}",
             tuple(survey.grid),
             table[:, :-2],
-            table[:, -2].round(4),
+            table[:, -2].round(9),
             {"velocity": table[:, -1].round(1)},
             survey.unit,
         )
@@ -140,7 +138,8 @@ class PickingOptions(SupergatherOptions):
             slowest = min(slowest, guide.slowest * (1 - self.guide_tolerance))
             fastest = max(fastest, guide.fastest * (1 + self.guide_tolerance))
         slowest, fastest = self.velocity_range or (slowest, fastest)
-        return VelocityLimits(slowest, fastest, survey.time.end, self.guide_tolerance)
+        time = survey.time
+        return VelocityLimits(slowest, fastest, time.end, self.guide_tolerance, time.interval / 4)
 
 
 def describe(picks: Picks) -> dict[str, Any]:
@@ -176,24 +175,14 @@ def _likely_unit(events: list[Events], survey: Survey) -> str:
     return "ft" if tops and np.median(tops) > 1400 / FOOT else "m"
 
 
-@dataclass(frozen=True)
-class _Analysis:
-    events: Events
-    guide: VelocityFunction | None
-
-
-@dataclass(frozen=True)
-class _Search:
-    slowest: float
-    guide: SurveyVelocity | None
-
-    def __call__(self, block: Block) -> _Analysis:
-        time = block.time
-        events = find_events(*merged(block), time.start, time.interval, self.slowest)
-        if self.guide is None:
-            return _Analysis(events, None)
-        times = np.linspace(0, time.end, 200)
-        velocity = self.guide.per_gather(block, times)["velocity"][block.live.any(axis=1)]
-        return _Analysis(
-            events, VelocityFunction(times, velocity.mean(0, float)) if len(velocity) else None
-        )
+def _analyse(
+    slowest: float, guide: SurveyVelocity | None, block: Block
+) -> tuple[Events, VelocityFunction | None]:
+    """Return the events in a supergather, and the guide's function there."""
+    time, live = block.time, block.live.any(axis=1)
+    events = find_events(*merged(block), time.start, time.interval, slowest)
+    if guide is None or not live.any():
+        return events, None
+    times = np.linspace(0, time.end, 200)
+    velocity = guide.per_gather(block, times)["velocity"][live]
+    return events, VelocityFunction(times, velocity.mean(0, float))

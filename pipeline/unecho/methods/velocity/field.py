@@ -1,8 +1,9 @@
 """Velocity anywhere in a survey, from functions picked at a few places."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +11,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Neighbours = tuple[NDArray[np.intp], Array]
 """For each place, the numbers of a few functions and their weights, which sum to 1."""
-
-
-class _Interpolation(Protocol):
-    def neighbours(self, places: Array) -> Neighbours: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +25,7 @@ class VelocityField:
     values: Mapping[str, Array]
     bounds: NDArray[np.intp]
     """Function i has the picks from bounds[i] to bounds[i + 1]."""
-    interpolation: _Interpolation
+    neighbours: Callable[[Array], Neighbours]
 
     @classmethod
     def of(cls, location: Array, time: Array, values: Mapping[str, Array]) -> "VelocityField":
@@ -45,7 +42,7 @@ class VelocityField:
 
     def at(self, places: Array, time: Array) -> dict[str, NDArray[np.float32]]:
         """Each quantity as (place, time). `places` has the columns of `location`."""
-        numbers, weights = self.interpolation.neighbours(np.nan_to_num(places))
+        numbers, weights = self.neighbours(np.nan_to_num(places))
         used, rows = np.unique(numbers, return_inverse=True)
         parts = [slice(self.bounds[number], self.bounds[number + 1]) for number in used]
         result = {}
@@ -58,23 +55,23 @@ class VelocityField:
         return result
 
 
-def _interpolation(nodes: Array) -> _Interpolation:
-    """The interpolation that suits distinct nodes, which ascend with the last column fastest."""
+def _interpolation(nodes: Array) -> Callable[[Array], Neighbours]:
+    """Choose the interpolation for distinct nodes, which ascend with the last column fastest."""
     if len(nodes) == 1:
-        return _Single()
+        return _only_one
     span = nodes[-1] - nodes[0]
     direction = span / np.linalg.norm(span)
     along = (nodes - nodes[0]) @ direction
     aside = nodes - nodes[0] - along[:, None] * direction
     if np.abs(aside).max() <= 1e-6 * along.max():
         order = np.argsort(along)
-        return _Line(nodes[0], direction, along[order], order)
+        return partial(_on_line, nodes[0], direction, along[order], order)
     first, second = np.unique(nodes[:, 0]), np.unique(nodes[:, 1])
     if len(first) * len(second) == len(nodes):
-        return _Grid(first, second)
+        return partial(_on_grid, first, second)
     from scipy.spatial import Delaunay
 
-    return _Scattered(nodes[0], Delaunay(nodes - nodes[0]))
+    return partial(_in_triangles, nodes[0], Delaunay(nodes - nodes[0]))
 
 
 def _bracket(nodes: Array, places: Array) -> Neighbours:
@@ -84,58 +81,42 @@ def _bracket(nodes: Array, places: Array) -> Neighbours:
     return np.c_[lower, lower + 1], np.c_[1 - fraction, fraction]
 
 
-class _Single:
-    def neighbours(self, places: Array) -> Neighbours:
-        return np.zeros((len(places), 1), np.intp), np.ones((len(places), 1))
+def _only_one(places: Array) -> Neighbours:
+    return np.zeros((len(places), 1), np.intp), np.ones((len(places), 1))
 
 
-@dataclass(frozen=True, eq=False)
-class _Line:
-    origin: Array
-    direction: Array
-    along: Array
-    order: NDArray[np.intp]
-
-    def neighbours(self, places: Array) -> Neighbours:
-        numbers, weights = _bracket(self.along, (places - self.origin) @ self.direction)
-        return self.order[numbers], weights
+def _on_line(
+    origin: Array, direction: Array, along: Array, order: NDArray[np.intp], places: Array
+) -> Neighbours:
+    numbers, weights = _bracket(along, (places - origin) @ direction)
+    return order[numbers], weights
 
 
-@dataclass(frozen=True, eq=False)
-class _Grid:
-    first: Array
-    second: Array
-
-    def neighbours(self, places: Array) -> Neighbours:
-        rows, row_weights = _bracket(self.first, places[:, 0])
-        columns, column_weights = _bracket(self.second, places[:, 1])
-        numbers = rows[:, :, None] * len(self.second) + columns[:, None, :]
-        weights = row_weights[:, :, None] * column_weights[:, None, :]
-        return numbers.reshape(-1, 4), weights.reshape(-1, 4)
+def _on_grid(first: Array, second: Array, places: Array) -> Neighbours:
+    rows, row_weights = _bracket(first, places[:, 0])
+    columns, column_weights = _bracket(second, places[:, 1])
+    numbers = rows[:, :, None] * len(second) + columns[:, None, :]
+    weights = row_weights[:, :, None] * column_weights[:, None, :]
+    return numbers.reshape(-1, 4), weights.reshape(-1, 4)
 
 
-@dataclass(frozen=True, eq=False)
-class _Scattered:
-    origin: Array
-    mesh: Any
+def _in_triangles(origin: Array, mesh: Any, places: Array) -> Neighbours:
+    places = places - origin
+    triangle = mesh.find_simplex(places)
+    numbers = mesh.simplices[triangle].astype(np.intp)
+    affine = mesh.transform[triangle]
+    two = np.einsum("pij,pj->pi", affine[:, :2], places - affine[:, 2])
+    weights = np.c_[two, 1 - two.sum(axis=1)]
 
-    def neighbours(self, places: Array) -> Neighbours:
-        places = places - self.origin
-        triangle = self.mesh.find_simplex(places)
-        numbers = self.mesh.simplices[triangle].astype(np.intp)
-        affine = self.mesh.transform[triangle]
-        two = np.einsum("pij,pj->pi", affine[:, :2], places - affine[:, 2])
-        weights = np.c_[two, 1 - two.sum(axis=1)]
-
-        # Outside the picks, take the nearest point of their outline, so that there is no jump.
-        outside = np.flatnonzero(triangle < 0)
-        edges = self.mesh.convex_hull
-        start = self.mesh.points[edges[:, 0]]
-        run = self.mesh.points[edges[:, 1]] - start
-        reach = places[outside, None] - start
-        fraction = np.clip((reach * run).sum(axis=2) / (run**2).sum(axis=1), 0, 1)
-        nearest = ((reach - fraction[..., None] * run) ** 2).sum(axis=2).argmin(axis=1)
-        share = fraction[np.arange(len(outside)), nearest]
-        numbers[outside] = edges[nearest][:, [0, 1, 1]]
-        weights[outside] = np.c_[1 - share, share, np.zeros_like(share)]
-        return numbers, weights
+    # Outside the picks, take the nearest point of their outline, so that there is no jump.
+    outside = np.flatnonzero(triangle < 0)
+    edges = mesh.convex_hull
+    start = mesh.points[edges[:, 0]]
+    run = mesh.points[edges[:, 1]] - start
+    reach = places[outside, None] - start
+    fraction = np.clip((reach * run).sum(axis=2) / (run**2).sum(axis=1), 0, 1)
+    nearest = ((reach - fraction[..., None] * run) ** 2).sum(axis=2).argmin(axis=1)
+    share = fraction[np.arange(len(outside)), nearest]
+    numbers[outside] = edges[nearest][:, [0, 1, 1]]
+    weights[outside] = np.c_[1 - share, share, np.zeros_like(share)]
+    return numbers, weights

@@ -11,10 +11,11 @@ from unecho.methods.compiling import compiled
 from unecho.methods.interpolation import SINC_TABLE
 from unecho.methods.simd.sinc import HALF, PHASES, sincs_at
 
+Floats = NDArray[np.float64]
 HYPERBOLA, SHIFTED, ANISOTROPIC = range(3)
 
-_SHORTEST_KEPT = 0.04
-"""In seconds: less than about a wavelet between two mutes is of no use, and is muted too."""
+_SHORTEST_KEPT = 10
+"""In samples: less than about a wavelet between two mutes is of no use, and is muted too."""
 
 
 @register_jitable(error_model="numpy", inline="always")
@@ -38,7 +39,7 @@ def traveltime(t0: Any, offset: Any, slowness: Any, curve: int = HYPERBOLA, shap
 
 def correct(
     amplitude: NDArray[np.float32],
-    offset: NDArray[np.float64],
+    offset: Floats,
     live: NDArray[np.bool_],
     start: float,
     interval: float,
@@ -70,7 +71,6 @@ def correct(
             distance[gather],
             t0,
             float(interval),
-            _SHORTEST_KEPT / interval,
             slowness,
             curve,
             form,
@@ -85,13 +85,12 @@ def correct(
 @compiled(error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
 def _correct_gather(
     gather: NDArray[np.float32],
-    distance: NDArray[np.float64],
-    t0: NDArray[np.float64],
+    distance: Floats,
+    t0: Floats,
     interval: float,
-    shortest: float,
-    slowness: NDArray[np.float64],
+    slowness: Floats,
     curve: int,
-    shape: NDArray[np.float64],
+    shape: Floats,
     least_slope: float,
     inverse: bool,
     table: NDArray[np.float32],
@@ -126,7 +125,7 @@ def _correct_gather(
 
         # From `top` down nothing is muted. Above it there may be parts to keep, from `highest`.
         top = max(_stretch_mute(arrival, least_slope), surface)
-        highest = _keep_above(arrival, surface, top, least_slope, start * rate, shortest, kept)
+        highest = _keep_above(arrival, surface, top, least_slope, start * rate, kept)
         positions, begin, stop = arrival, highest, count
         if inverse:
             positions, (begin, stop) = origin, _invert(arrival, highest, origin)
@@ -171,7 +170,7 @@ def _correct_gather(
 
 
 @register_jitable(inline="always")
-def _stretch_mute(arrival: NDArray[np.float64], least_slope: float) -> int:
+def _stretch_mute(arrival: Floats, least_slope: float) -> int:
     """The first sample from which on `arrival` ascends, at a slope of at least `least_slope`."""
     count = len(arrival)
     top = 0 if arrival[1] - arrival[0] >= least_slope else 1
@@ -183,17 +182,11 @@ def _stretch_mute(arrival: NDArray[np.float64], least_slope: float) -> int:
 
 @register_jitable(inline="always")
 def _keep_above(
-    arrival: NDArray[np.float64],
-    surface: int,
-    top: int,
-    least_slope: float,
-    delay: float,
-    shortest: float,
-    kept: NDArray[np.bool_],
+    arrival: Floats, surface: int, top: int, least_slope: float, delay: float, kept: NDArray[Any]
 ) -> int:
     """Mark the samples above `top` that are neither stretched nor crossed; return the first.
 
-    With none, that is `top`. `arrival`, `delay` and `shortest` are in samples.
+    With none, that is `top`. `arrival` and `delay` are in samples.
     """
     count, highest, run = len(arrival), top, 0
     earliest = arrival[top] if top < count else np.inf  # of all the later t0
@@ -204,15 +197,15 @@ def _keep_above(
         steep = arrival[below] - arrival[above] >= (below - above) * least_slope
         kept[i] = steep and arrival[i] < earliest
         earliest = min(earliest, arrival[i])
-        if not kept[i] and run < shortest:
+        if not kept[i] and run < _SHORTEST_KEPT:
             kept[i : i + run + 1] = False
         run = run + 1 if kept[i] else 0
-        highest = i if run >= shortest else highest
+        highest = i if run >= _SHORTEST_KEPT else highest
     return highest
 
 
 @register_jitable(inline="always")
-def _invert(arrival: NDArray[np.float64], top: int, origin: NDArray[np.float64]) -> tuple[int, int]:
+def _invert(arrival: Floats, top: int, origin: Floats) -> tuple[int, int]:
     """Fill in the last t0 of each t that `arrival[top:]` passes; return the range of those t."""
     end = len(arrival) - 1
     if top >= end or not 0 <= arrival[top] <= end:

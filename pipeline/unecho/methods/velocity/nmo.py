@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
@@ -127,7 +128,7 @@ class Nmo(_Moveout):
             require_no_recorded_nmo(survey)
         picks = (self.picking or PickingOptions()).pick(stream) if self.velocity == "auto" else None
         functions = self._functions(picks or self.velocity, survey)
-        forward = _Correction(functions, self.stretch_limit)
+        forward = partial(_flatten, functions, self.stretch_limit)
         if self.check_moveout:
             check_correction(stream, forward, (functions.field.slowest, functions.field.fastest))
         return Stage(
@@ -168,13 +169,8 @@ class InverseNmo(_Moveout):
         output = replace(with_mutes(survey), extra=without_nmo(survey.extra))
         if self.velocity is not None:
             functions = self._functions(self.velocity, survey)
-            copies = functions.block_copies(survey)
-            return Stage(
-                output,
-                _InverseCorrection(functions),
-                {"curve": functions.curve},
-                block_copies=copies,
-            )
+            apply, copies = partial(_unflatten, functions), functions.block_copies(survey)
+            return Stage(output, apply, {"curve": functions.curve}, block_copies=copies)
         if "nmo_velocity" not in survey.extra:
             raise InputError(
                 f"{survey.name}: these gathers do not carry the velocities of an earlier `nmo`. "
@@ -251,20 +247,11 @@ class _Functions:
         }
 
 
-@dataclass(frozen=True)
-class _Correction:
-    functions: _Functions
-    stretch_limit: float | None
-
-    def __call__(self, block: Block) -> Block:
-        functions = self.functions(block)
-        amplitude = _move(block, functions, self.stretch_limit, inverse=False)
-        return replace(block, amplitude=amplitude, extra={**block.extra, **functions})
+def _flatten(functions: _Functions, stretch_limit: float | None, block: Block) -> Block:
+    sampled = functions(block)
+    amplitude = _move(block, sampled, stretch_limit, inverse=False)
+    return replace(block, amplitude=amplitude, extra={**block.extra, **sampled})
 
 
-@dataclass(frozen=True)
-class _InverseCorrection:
-    functions: _Functions
-
-    def __call__(self, block: Block) -> Block:
-        return undo_nmo(replace(block, extra=without_nmo(block.extra) | self.functions(block)))
+def _unflatten(functions: _Functions, block: Block) -> Block:
+    return undo_nmo(replace(block, extra=without_nmo(block.extra) | functions(block)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,9 @@ def check_correction(
 ) -> None:
     """Try a correction on a few gathers. Refuse it, or warn, if it mutes or unflattens them."""
     survey = stream.survey
-    trials = [t for t in stream.map(_Try(correct), survey.sample(_GATHERS)) if t is not None]
+    trials = [
+        t for t in stream.map(partial(_try, correct), survey.sample(_GATHERS)) if t is not None
+    ]
     if not trials:
         return
     kept = max(trial.kept for trial in trials)
@@ -79,14 +82,10 @@ class _Trial:
     after: float
 
 
-@dataclass(frozen=True)
-class _Try:
-    correct: Callable[[Block], Block]
-
-    def __call__(self, block: Block) -> _Trial | None:
-        before = block.amplitude[block.live]
-        if not before.any() or not np.isfinite(before).all():
-            return None
-        after, interval = self.correct(block).amplitude[block.live], block.time.interval
-        kept = np.count_nonzero(after) / np.count_nonzero(before)
-        return _Trial(block.label(0), kept, flatness(before, interval), flatness(after, interval))
+def _try(correct: Callable[[Block], Block], block: Block) -> _Trial | None:
+    before = block.amplitude[block.live]
+    if not before.any() or not np.isfinite(before).all():
+        return None
+    after = correct(block).amplitude[block.live]
+    kept = np.count_nonzero(after) / np.count_nonzero(before)
+    return _Trial(block.label(0), kept, flatness(before), flatness(after))

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from unecho.core.block import Block
+from unecho.core.block import unchanged
 from unecho.core.stream import Stage, Stream
 from unecho.formats.velocity import picks_csv
 from unecho.methods.base import Step, require_gathers
@@ -33,8 +33,4 @@ class PickVelocities(PickingOptions, Step):
         if "nmo_velocity" in survey.extra:
             stream = stream.then(InverseNmo().prepare(stream))
         picks = self.pick(stream)
-        return Stage(survey, _unchanged, describe(picks), documents={"picks": picks_csv(picks)})
-
-
-def _unchanged(block: Block) -> Block:
-    return block
+        return Stage(survey, unchanged, describe(picks), documents={"picks": picks_csv(picks)})

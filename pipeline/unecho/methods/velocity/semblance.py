@@ -1,11 +1,11 @@
 """Velocity spectra."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
@@ -14,10 +14,10 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Axis, Variable
 from unecho.formats.segy import state_of
 from unecho.methods.base import Step, require_gathers
-from unecho.methods.velocity.merged_offsets import MOST_TRACES
+from unecho.methods.ranges import DOES_NOT_FALL
 from unecho.methods.velocity.nmo import Eta, StretchLimit, undo_nmo
 from unecho.methods.velocity.spectrum import FineGather, semblance
-from unecho.methods.velocity.supergathers import SupergatherOptions, merged
+from unecho.methods.velocity.supergathers import MOST_TRACES, SupergatherOptions, merged
 
 _FINER = 4
 _MOST_VALUES = 10**8
@@ -34,11 +34,11 @@ class Semblance(SupergatherOptions, Step):
     name: ClassVar[str] = "semblance"
     role = "analysis"
 
-    velocity_range: tuple[PositiveFloat, PositiveFloat] | None = None
+    velocity_range: Annotated[tuple[PositiveFloat, PositiveFloat], DOES_NOT_FALL] | None = None
     """Slowest and fastest trial velocity. By default 1200 to 6000 m/s, or 4000 to 20000 ft/s."""
     velocity_step: PositiveFloat | None = None
     """By default 20 m/s, or 50 ft/s."""
-    eta_range: tuple[Eta, Eta] | None = None
+    eta_range: Annotated[tuple[Eta, Eta], DOES_NOT_FALL] | None = None
     """Scan eta too, along Alkhalifah and Tsvankin's curves: `[0, 0.3]`. It adds the axis `eta`."""
     eta_step: PositiveFloat = 0.02
     """Between trial values of eta."""
@@ -47,13 +47,6 @@ class Semblance(SupergatherOptions, Step):
     stretch_limit: StretchLimit | None = None
     """A trace takes part where its time is at most this many times the zero-offset time. By
     default 1.5, or 2.5 with `eta_range`, since eta shows only at long offsets."""
-
-    @model_validator(mode="after")
-    def _ranges_ascend(self) -> Self:
-        for name in "velocity_range", "eta_range":
-            if (span := getattr(self, name)) and span[0] > span[1]:
-                raise ValueError(f"{name} is [least, greatest]. Put the smaller value first")
-        return self
 
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey
@@ -106,7 +99,7 @@ class Semblance(SupergatherOptions, Step):
         fine_bytes = 4 * _FINER * MOST_TRACES * survey.time.count
         return Stage(
             output,
-            partial(each_window, _Spectrum(panel, half_window, limit, tuple(kept))),
+            partial(each_window, partial(_spectrum, panel, half_window, limit, tuple(kept))),
             resolved={
                 "supergather": list(analyses.width) if len(survey.grid) > 1 else analyses.width[0],
                 "velocity_range": list(span),
@@ -121,36 +114,29 @@ class Semblance(SupergatherOptions, Step):
         )
 
 
-@dataclass(frozen=True)
-class _Spectrum:
-    panel: tuple[Axis, ...]
-    half_window: int
-    stretch_limit: float
-    kept: tuple[str, ...]
-
-    def __call__(self, block: Block) -> Block:
-        """One spectrum, of all the gathers in a block."""
-        time, velocity = block.time, self.panel[-1].values
-        etas = self.panel[0].values if len(self.panel) > 1 else [0.0]
-        spectrum = np.zeros((len(etas), len(velocity), time.count), np.float32)
-        traces, distance = merged(undo_nmo(block) if "nmo_velocity" in block.extra else block)
-        if len(traces):
-            traces /= np.abs(traces).max()
-            gather = FineGather.of(traces, distance, time.start, time.interval, _FINER)
-            for row, eta in zip(spectrum, etas, strict=True):
-                row[:] = semblance(
-                    gather, time.values, velocity, self.half_window, self.stretch_limit, eta
-                )
-        centre = _central(block)
-        return replace(
-            centre,
-            amplitude=spectrum.reshape(1, *(len(axis.values) for axis in self.panel), -1),
-            offset=np.where(np.isfinite(centre.offset[:, :1]), 0.0, np.nan),
-            live=np.array([[block.live.any()]]),
-            header=centre.header[:, :1],
-            extra={name: centre.extra[name] for name in self.kept}
-            | {"fold": np.array([block.live.sum()], np.int32)},
-        )
+def _spectrum(
+    panel: tuple[Axis, ...], half_window: int, limit: float, kept: tuple[str, ...], block: Block
+) -> Block:
+    """One spectrum, of all the gathers in a block."""
+    time, velocity = block.time, panel[-1].values
+    etas = panel[0].values if len(panel) > 1 else [0.0]
+    spectrum = np.zeros((len(etas), len(velocity), time.count), np.float32)
+    traces, distance = merged(undo_nmo(block) if "nmo_velocity" in block.extra else block)
+    if len(traces):
+        traces /= np.abs(traces).max()
+        gather = FineGather.of(traces, distance, time.start, time.interval, _FINER)
+        for row, eta in zip(spectrum, etas, strict=True):
+            row[:] = semblance(gather, time.values, velocity, half_window, limit, eta)
+    centre = _central(block)
+    return replace(
+        centre,
+        amplitude=spectrum.reshape(1, *(len(axis.values) for axis in panel), -1),
+        offset=np.where(np.isfinite(centre.offset[:, :1]), 0.0, np.nan),
+        live=np.array([[block.live.any()]]),
+        header=centre.header[:, :1],
+        extra={name: centre.extra[name] for name in kept}
+        | {"fold": np.array([block.live.sum()], np.int32)},
+    )
 
 
 def _central(block: Block) -> Block:

@@ -1,6 +1,7 @@
 """Velocity spectra: how well a gather stacks along each trial moveout curve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from unecho.methods.measures import running_sum
 from unecho.methods.velocity.moveout import ANISOTROPIC, traveltime
 
 Samples = NDArray[np.float32]
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,19 +21,14 @@ class FineGather:
 
     traces: Samples
     """(trace, time); exactly 0 where muted."""
-    distance: NDArray[np.float64]
+    distance: Floats
     """Absolute offsets."""
     start: float
     interval: float
 
     @classmethod
     def of(
-        cls,
-        traces: Samples,
-        offset: NDArray[np.float64],
-        start: float,
-        interval: float,
-        factor: float,
+        cls, traces: Samples, offset: Floats, start: float, interval: float, factor: float
     ) -> "FineGather":
         """Resampled `factor` times as finely."""
         positions = np.arange(int((traces.shape[1] - 1) * factor) + 1) / factor
@@ -43,60 +40,56 @@ class FineGather:
         return cls(fine, np.abs(offset).astype(np.float64), start, interval / factor)
 
 
+def within_stretch(gather: FineGather, t0: Floats, slowness: Floats, limit: float) -> NDArray[Any]:
+    """Return the (slowness, trace) index of the first t0 at which t / t0 is within the limit."""
+    return np.searchsorted(t0, np.outer(slowness, gather.distance) / np.sqrt(limit**2 - 1))
+
+
 def moveout_sums(
     gather: FineGather,
-    t0: NDArray[np.float64],
-    slowness: NDArray[np.float64],
-    stretch_limit: float,
+    t0: Floats,
+    slowness: Floats,
+    first: NDArray[Any],
+    profile: Floats | float = 1.0,
     eta: float = 0.0,
-) -> tuple[Samples, Samples, Samples]:
-    """Σ d, Σ d² and the number of live samples d along each curve, as (slowness, t0).
+) -> Samples:
+    """Return Σ d, Σ d² and the number of live samples d along each curve, as (3, slowness, t0).
 
-    A trace takes part where a hyperbola's stretch, t / t0, is within `stretch_limit`.
+    The curves are t² = t0² + (x slowness profile)², with Alkhalifah and Tsvankin's term if `eta`
+    is not 0. `t0` is in seconds, and `profile` is one number or (t0,). A trace takes part from the
+    index `first` of t0 on, which is (slowness, trace) or (trace,).
     """
     sums = np.zeros((3, len(slowness), len(t0)), np.float32)
     _scan(
         gather.traces,
-        gather.distance,
+        (np.outer(slowness, gather.distance) / gather.interval).astype(np.float32),
+        np.full((len(slowness), len(gather.distance)), first, np.intp),
         (t0 / gather.interval).astype(np.float32),
-        np.float32(gather.start / gather.interval),
-        slowness / gather.interval,
-        float(np.sqrt(stretch_limit**2 - 1)),
+        np.full(len(t0), profile, np.float32),
+        np.float32(0.5 - gather.start / gather.interval),
         float(eta),
         sums,
     )
-    return sums[0], sums[1], sums[2]
+    return sums
 
 
 @compiled(error_model="numpy", fastmath=True)
-def _scan(
-    traces: Samples,
-    distance: NDArray[np.float64],
-    t0: Samples,
-    start: np.float32,
-    slowness: NDArray[np.float64],
-    steepest: float,
-    eta: float,
-    sums: Samples,
-) -> None:
-    """All times are in samples."""
+def _scan(traces, delays, firsts, t0, profile, shift, eta, sums):  # type: ignore[no-untyped-def]
+    """`delays` holds x slowness, and `shift` rounds a time to its index. Times are in samples."""
     count = traces.shape[1]
-    nearest = np.zeros(len(t0), np.uint32)
-    step = (t0[-1] - t0[0]) / (len(t0) - 1) if len(t0) > 1 else 1.0
-    shift, beyond = np.float32(0.5) - start, np.float32(count)
-    for row in range(len(slowness)):
+    nearest, beyond = np.zeros(len(t0), np.uint32), np.float32(count)
+    for row in range(len(delays)):
         for trace in range(len(traces)):
-            x, s = np.float32(distance[trace]), np.float32(slowness[row])
-            first = int(min(max(np.ceil((x * s / steepest - t0[0]) / step), 0), len(t0)))
-            times, samples = t0[first:], traces[trace]
+            x, first = delays[row, trace], firsts[row, trace]
+            times, s, samples = t0[first:], profile[first:], traces[trace]
             total, energy, fold = sums[0, row, first:], sums[1, row, first:], sums[2, row, first:]
             if eta == 0:
                 for i in range(len(times)):
-                    time = np.sqrt(times[i] * times[i] + (x * s) * (x * s))
+                    time = np.sqrt(times[i] * times[i] + (x * s[i]) * (x * s[i]))
                     nearest[i] = np.int32(min(time + shift, beyond))
             else:
                 for i in range(len(times)):
-                    time = traveltime(times[i], x, s, ANISOTROPIC, eta)
+                    time = traveltime(times[i], x, s[i], ANISOTROPIC, eta)
                     nearest[i] = np.int32(min(time + shift, beyond))
             last = len(times)
             while last > 0 and nearest[last - 1] >= count:
@@ -110,8 +103,8 @@ def _scan(
 
 def semblance(
     gather: FineGather,
-    t0: NDArray[np.float64],
-    velocity: NDArray[np.float64],
+    t0: Floats,
+    velocity: Floats,
     half_window: int,
     stretch_limit: float,
     eta: float = 0.0,
@@ -126,7 +119,8 @@ def semblance(
     """
     from scipy.ndimage import maximum_filter1d
 
-    total, energy, fold = moveout_sums(gather, t0, 1 / velocity, stretch_limit, eta)
+    first = within_stretch(gather, t0, 1 / velocity, stretch_limit)
+    total, energy, fold = moveout_sums(gather, t0, 1 / velocity, first, eta=eta)
     least = max(2.0, 0.1 * len(gather.traces))
     divisor = running_sum(np.maximum(fold, least) * energy, half_window)
     loudest = divisor.max(axis=0)

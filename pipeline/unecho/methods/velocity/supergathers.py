@@ -16,8 +16,9 @@ from unecho.core.options import Options
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
 from unecho.methods.conditioning.mute_zones import zero_soft_mutes
-from unecho.methods.velocity.merged_offsets import merge_offsets
+from unecho.methods.stacking.mean import stack
 
+MOST_TRACES = 256
 _WANTED_TRACES = 240
 _WIDEST = {1: 11, 2: 5}
 """Gathers across an automatic supergather, on a line and on a 3-D grid."""
@@ -113,6 +114,25 @@ def merged(block: Block) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         for traces, live in zip(block.amplitude, block.live, strict=True)
     ]
     return merge_offsets(np.concatenate(gathers), block.offset[block.live])
+
+
+def merge_offsets(
+    traces: NDArray[np.float32], offset: NDArray[np.float64]
+) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+    """(trace, time) samples stacked by absolute offset, and those offsets, ascending.
+
+    Where there are more than `MOST_TRACES` distinct offsets, they share that many even bins, each
+    at the mean of its offsets. Silent traces are left out.
+    """
+    heard = np.flatnonzero(traces.any(axis=1))
+    distance = bins = np.abs(offset[heard])
+    if len(np.unique(distance)) > MOST_TRACES:
+        bins = np.round((distance - distance.min()) / np.ptp(distance) * (MOST_TRACES - 1))
+    _, number, members = np.unique(bins, return_inverse=True, return_counts=True)
+    merged = np.zeros((len(members), traces.shape[1]), np.float32)
+    for row, count in enumerate(members):
+        merged[row] = stack(traces[None, heard[number == row]], np.ones((1, count), bool))
+    return merged, np.bincount(number, distance) / members
 
 
 def _per_axis(option: str, given: int | tuple[int, int] | None, survey: Survey) -> tuple[int, ...]:

@@ -11,14 +11,14 @@ from scipy import fft
 
 from unecho.core.survey import TimeAxis
 from unecho.methods.compiling import compiled
-from unecho.methods.radon.definition import IterativeOperator, Samples
+from unecho.methods.radon.definition import Operator, Samples
 
 _SAMPLES_A_PERIOD = 9
 """Traces are interpolated linearly, once the top of the band is sampled this finely. The first
 alias of that frequency then has (1/8)^2 of its amplitude, or -36 dB."""
 
 
-class HyperbolicOperator(IterativeOperator):
+class HyperbolicOperator(Operator):
     """L for the curves t^2 = tau^2 + 2 b tau + a, with a and b given as (curvature, trace).
 
     Each panel sample is spread with the weight dt/dtau, so that an event has the panel's amplitude
@@ -34,7 +34,7 @@ class HyperbolicOperator(IterativeOperator):
         band: tuple[float, float],
     ) -> None:
         self.a, self.b = np.ascontiguousarray(a), np.ascontiguousarray(b)
-        self.time, self.curvatures, self.intercepts = time, len(a), time.values
+        self.time, self.intercepts = time, time.values
         last = np.sqrt(np.maximum(time.end**2 + 2 * b * time.end + a, 0))
         self.fan = last[-1] - last[0]
         self._length = fft.next_fast_len(time.count + 32, real=True)
@@ -55,7 +55,7 @@ class HyperbolicOperator(IterativeOperator):
         return gathers
 
     def adjoint(self, gathers: Samples) -> Samples:
-        panels = np.zeros((len(gathers), self.curvatures, self.time.count), np.float32)
+        panels = np.zeros((len(gathers), len(self.a), self.time.count), np.float32)
         for panel, gather in zip(panels, gathers, strict=True):
             spectra = fft.rfft(gather, self._length) * (self._factor * self._gain)
             self._sum_along_curves(

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
-from unecho.methods.radon.definition import IterativeOperator, Period, Samples, Transform, phasors
+from unecho.methods.radon.definition import Operator, Period, Samples, Transform, phasors
 from unecho.methods.radon.operators.toeplitz import ToeplitzOperator
 from unecho.methods.simd import lanes
 from unecho.methods.simd.fft import Band
@@ -65,7 +65,7 @@ def _shift(model, data, first, turn, work, adjoint):  # type: ignore[no-untyped-
                         phase[x] *= turns[x]
 
 
-class ShiftOperator(IterativeOperator):
+class ShiftOperator(Operator):
     """L for curves that keep their shape at every intercept, and so act on each frequency alone."""
 
     def __init__(self, transform: Transform, offset: NDArray[np.float64]) -> None:

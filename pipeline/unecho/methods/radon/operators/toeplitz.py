@@ -7,37 +7,30 @@ At one frequency v, and with c the middle curvature's number,
 The sum is the Fourier transform of m along the curvatures, read at the wavenumber v f[x] dq. So L
 is a non-uniform FFT: one FFT onto a fine grid of wavenumbers, and then a short interpolation for
 each trace with a Kaiser-Bessel window, whose own transform is divided out of m beforehand. Its cost
-grows as the traces plus the curvatures, where a matrix's grows as their product, and it is true to
-float32. L' W L is Toeplitz for any offsets. Every kernel works on 16 frequencies at once.
+grows as the traces plus the curvatures, where a matrix's grows as their product. The window's
+width sets its accuracy. L' W L is Toeplitz for any offsets. Kernels work on 16 frequencies at once.
 """
 
 import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
-from unecho.methods.radon.definition import Period, Samples, Transform, phasors
+from unecho.methods.radon.definition import Floats, Period, Samples, Transform
 from unecho.methods.radon.zone import Zone
 from unecho.methods.simd import lanes
 from unecho.methods.simd.fft import Band, fast_length, fft, inverse_fft, tables
 from unecho.methods.simd.lanes import LANES, Packed, complex_lanes, conj, real, real_lanes
 
-_WIDTH = 8
-"""The window's width, in cells of a grid with at least two cells a curvature. Each cell gains a
-decimal digit, and eight reach float32's rounding, which least squares needs when lightly damped."""
-_BETA = math.pi * math.sqrt((0.75 * _WIDTH) ** 2 - 0.8)
-"""The window's shape, which puts the edge of its transform just inside the nearest alias (Beatty,
-Nishimura and Pauly, 2005)."""
-_PEAK = float(np.i0(_BETA))
-_SERIES = np.array([(_BETA / 2) ** (2 * k) / math.factorial(k) ** 2 / _PEAK for k in range(1, 25)])
-"""The window is I0(beta sqrt(u)) - 1 with u = 1 - (2 x / width)^2, scaled to a peak of 1. These
-are its coefficients of u, u^2 and so on, until they fall below float32's rounding."""
+EXACT, FINE, COARSE = (8, 2.0), (6, 2.0), (5, 1.4)
+"""The window's width in cells of the grid, and the least number of cells a curvature. The relative
+errors are about 1e-7, which is float32's rounding, 1e-5 and 1e-3."""
 
 CACHE_BYTES = 48 * 2**20
 """The most that a process keeps from one gather to the next. A geometry of 96 traces and 1500
@@ -46,21 +39,27 @@ samples takes about 4 MB, so this holds the few that alternate along a line."""
 Arrays = TypeVar("Arrays", bound=NDArray[Any] | tuple[NDArray[Any], ...])
 _cache: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 _lock = threading.Lock()
+_KEY_BYTES = 2**20
+"""What a key with no arrays counts for, which bounds their number."""
 
 
 def cached(key: Hashable, build: Callable[[], Arrays]) -> Arrays:
     """What `build` returns, which must depend on `key` alone and must not be written to.
 
-    The least recently used arrays go first when the cache is full.
+    Arrays are kept from the second time that they are asked for. In field data each gather has its
+    own offsets, and its tables then reuse memory that is still in the processor's cache.
     """
     with _lock:
-        if key in _cache:
-            _cache.move_to_end(key)
-            return _cache[key][0]
-    arrays: Any = build()
-    size = sum(one.nbytes for one in arrays) if isinstance(arrays, tuple) else arrays.nbytes
+        seen = key in _cache
+        arrays, _ = _cache.setdefault(key, (None, _KEY_BYTES))
+        _cache.move_to_end(key)
+    if arrays is not None:
+        return arrays
+    arrays = build()
     with _lock:
-        _cache[key] = arrays, size
+        if seen:
+            parts = arrays if isinstance(arrays, tuple) else [arrays]
+            _cache[key] = arrays, sum(part.nbytes for part in parts)
         # An ordered dictionary's own `values` would hash every key again.
         held = sum(size for _, size in dict.values(_cache))
         while held > CACHE_BYTES:
@@ -90,19 +89,18 @@ class ToeplitzOperator:
     are (group, trace, 2, LANES), with rows of zeros up to a multiple of LANES.
     """
 
-    def __init__(self, transform: Transform, shape: NDArray[np.float64]) -> None:
-        self.transform, self.shape = transform, shape
-        ends = np.outer(shape, [transform.first, transform.last])
-        self.period = Period(ends, transform.time, transform.band)
+    def __init__(
+        self, transform: Transform, shape: Floats, accuracy: tuple[int, float] = EXACT
+    ) -> None:
+        self.transform, self.shape, self._width = transform, shape, accuracy[0]
+        self.key = transform, shape.tobytes(), accuracy
+        ends = np.array([transform.first, transform.last])
+        self.period = Period(shape[:, None] * ends, transform.time, transform.band)
         self.band = Band(self.period.length, self.period.bins)
-        cells = fast_length(2 * transform.count, 16)
+        cells = fast_length(math.ceil(accuracy[1] * transform.count), 16)
         self._fourier, self._grid = tables(cells), lanes.empty(cells, 2, LANES)
-        from_middle = np.arange(transform.count) - transform.count // 2
-        self._cells = self._fourier.place[from_middle]
-        # The window's Fourier transform at each curvature is width sinh(r) / r / I0(beta).
-        r = np.sqrt(_BETA**2 - (np.pi * _WIDTH / cells * from_middle) ** 2)
-        self._gain = (_PEAK / _WIDTH * r / np.sinh(r)).astype(np.float32)
-        self._interpolation = cached(("operator", transform, shape.tobytes()), self._tabulate)
+        self._cells, self._gain, self._series = _kaiser_bessel(transform.count, cells, self._width)
+        self._interpolation = cached(self.key, self._tabulate)
 
     def new_model(self) -> Packed:
         """Room for the spectra of a panel."""
@@ -112,16 +110,12 @@ class ToeplitzOperator:
         """Room for a panel as analytic signals."""
         return lanes.empty(lanes.groups(self.transform.count), self.band.analytic_length, 2, LANES)
 
-    def forward(self, model: Packed, rows: range | None = None) -> Packed:
-        """L m, from the curvatures in `rows`, or from all."""
-        if rows is None:
-            return self._forward(self._gain, model)
-        gain = np.zeros_like(self._gain)
-        gain[rows] = self._gain[rows]
-        return self._forward(gain, model)
+    def forward(self, model: Packed) -> Packed:
+        """Return L m."""
+        return self._forward(self._gain, model)
 
-    def adjoint(self, data: Packed, weight: NDArray[np.float64]) -> Packed:
-        """L' W d, where W is a weight for each trace."""
+    def adjoint(self, data: Packed, weight: Floats) -> Packed:
+        """Return L' W d, where W is a weight for each trace."""
         model, scratch = self.new_model(), (self._cells, self._grid, self._fourier)
         _adjoint(data, model, weight.astype(np.float32), self._gain, self._interpolation, *scratch)
         return model
@@ -153,7 +147,7 @@ class ToeplitzOperator:
 
         return forward
 
-    def normal_column(self, weight: NDArray[np.float64]) -> Packed:
+    def normal_column(self, weight: Floats) -> Packed:
         """The first column of the Toeplitz matrix L' W L, shaped as the spectra of a panel."""
         return self.adjoint(self._first_column(), weight)
 
@@ -176,7 +170,7 @@ class ToeplitzOperator:
             gain = 1 / (np.maximum(alike, 0) + np.float32(damping * traces))
             return np.repeat(gain[:, :, None], 2, axis=2)
 
-        return cached(("preconditioner", self.transform, self.shape.tobytes(), damping), build)
+        return cached((self.key, damping), build)
 
     def _forward(self, gain: Samples, model: Packed) -> Packed:
         data = lanes.empty(self.band.groups, LANES * lanes.groups(len(self.shape)), 2, LANES)
@@ -184,56 +178,89 @@ class ToeplitzOperator:
         return data
 
     def _first_column(self) -> Packed:
-        """The first column of L, shaped as the spectra of a gather."""
-        group_phase, lane_phase = self._phases(self.transform.first)
+        """Return the first column of L, shaped as the spectra of a gather."""
         data = lanes.zeros(self.band.groups, LANES * lanes.groups(len(self.shape)), 2, LANES)
-        _outer(group_phase, lane_phase, data)
+        _outer(*self._phases(self.transform.first), data)
         return data
 
     def _phases(self, curvature: float) -> tuple[NDArray[np.complex64], Packed]:
-        """One column of L, as a factor for each group of frequencies and one for each lane."""
-        cycles = -curvature * self.shape / self.period.duration
-        starts = self.band.first + LANES * np.arange(self.band.groups)
-        in_group = phasors(np.outer(np.arange(LANES), cycles))
-        return phasors(np.outer(starts, cycles)), lanes.pack(in_group)
+        """Return one column of L, as a factor for each group of frequencies and for each lane."""
+        of_group = np.empty((self.band.groups, len(self.shape)), np.complex64)
+        of_lane = lanes.empty(1, len(self.shape), 2, LANES)
+        turn = np.exp(self.shape * (-2j * np.pi * curvature / self.period.duration))
+        _powers(turn, turn**self.band.first, of_group, of_lane)
+        return of_group, of_lane
 
     def _tabulate(self) -> _Interpolation:
-        transform, cells = self.transform, len(self._grid)
+        transform, cells, width = self.transform, len(self._grid), self._width
         # The cells by which each trace moves along the grid from one frequency to the next.
-        slope = -cells * transform.step * self.shape / self.period.duration
-        position = np.outer(self.band.first + LANES * np.arange(self.band.groups), slope)
-        drift = (LANES - 1) * slope
-        first = np.floor(position + np.minimum(drift, 0) - _WIDTH / 2) + 1
-        taps = np.ceil(_WIDTH + np.abs(drift)).astype(np.int64)
+        slope = self.shape * (-cells * transform.step / self.period.duration)
+        taps = np.ceil(width + (LANES - 1) * np.abs(slope)).astype(np.int64)
+        first = np.empty((self.band.groups, len(slope)), np.int32)
         weights = lanes.empty(self.band.groups, int(taps.sum()), LANES)
-        _window(position - first, np.outer(slope, range(LANES)).astype(np.float32), taps, weights)
+        drift = (slope[:, None] * np.arange(LANES)).astype(np.float32)
+        _window(slope, drift, self.band.first, cells, width, self._series, taps, first, weights)
         middle = transform.first + transform.count // 2 * transform.step
-        return _Interpolation(first.astype(np.int32) % cells, taps, weights, *self._phases(middle))
+        return _Interpolation(first, taps, weights, *self._phases(middle))
+
+
+@lru_cache(maxsize=64)
+def _kaiser_bessel(
+    count: int, cells: int, width: int
+) -> tuple[NDArray[np.int64], Samples, Samples]:
+    """Return each curvature's cell, the inverse of the window's transform there, and its series.
+
+    The window is I0(beta sqrt(u)) - 1 with u = 1 - (2 x / width)^2, scaled to a peak of 1. The
+    series holds its coefficients of u, u^2 and so on. Beta puts the edge of its transform just
+    inside the nearest alias (Beatty, Nishimura and Pauly, 2005).
+    """
+    beta = math.pi * math.sqrt((width * (1 - max(count / cells, 0.5) / 2)) ** 2 - 0.8)
+    peak, from_middle = float(np.i0(beta)), np.arange(count) - count // 2
+    series = np.cumprod((beta / 2 / np.arange(1, 4 * width - 5)) ** 2) / peak
+    r = np.sqrt(beta**2 - (np.pi * width / cells * from_middle) ** 2)
+    gain = peak / width * r / np.sinh(r)
+    return tables(cells).place[from_middle], gain.astype(np.float32), series.astype(np.float32)
 
 
 def table_bytes(transform: Transform, traces: int, padded: int) -> int:
-    """A bound on the memory of one operator's tables, for traces padded to so many samples."""
+    """Return a bound on one operator's tables, for traces padded to so many samples."""
     frequencies = LANES + padded * min(transform.band[1] * transform.time.interval, 0.5)
     drift = LANES * fast_length(2 * transform.count, 16) * transform.step / transform.time.interval
-    return int(4 * traces * frequencies * (_WIDTH + 2 + drift / padded))
+    return int(4 * traces * frequencies * (EXACT[0] + 2 + drift / padded))
 
 
 @compiled()
-def _window(distance, drift, taps, weights):  # type: ignore[no-untyped-def]
-    """The window at each tap. `distance` (group, trace) and `drift` (trace, lane) are in cells."""
+def _window(slope, drift, lowest, cells, width, series, taps, first, weights):  # type: ignore[no-untyped-def]
+    """Fill `first` and `weights`. `drift` is (trace, lane), and `lowest` the band's first bin."""
     out, along, i = real_lanes(weights), real_lanes(drift), 0
-    for group in range(len(distance)):
+    for group in range(len(first)):
         for x in range(len(taps)):
+            position = (lowest + LANES * group) * slope[x]
+            cell = math.floor(position + min((LANES - 1) * slope[x], 0) - width / 2) + 1
+            first[group, x] = cell % cells
             for tap in range(taps[x]):
-                away = (along[x] + (distance[group, x] - tap)) * (2 / _WIDTH)
+                away = (along[x] + (position - cell - tap)) * (2 / width)
                 u = lanes.positive(1 - away * away)
                 # Horner's rule in u^2, for the odd and the even powers side by side.
                 square, odd, even = u * u, u * 0.0, u * 0.0
-                for k in range(len(_SERIES) - 2, -1, -2):
-                    odd = real(odd * square + _SERIES[k])
-                    even = real(even * square + _SERIES[k + 1])
+                for k in range(len(series) // 2):
+                    odd = real(odd * square + series[np.uintp(len(series) - 2 - 2 * k)])
+                    even = real(even * square + series[np.uintp(len(series) - 1 - 2 * k)])
                 out[i] = odd * u + even * square
                 i += 1
+
+
+@compiled()
+def _powers(turn, start, of_group, of_lane):  # type: ignore[no-untyped-def]
+    """Fill in turn^lane and start turn^(LANES group), for each trace."""
+    for x in range(len(turn)):
+        power, value = 1 + 0j, start[x]
+        for lane in range(LANES):
+            of_lane[0, x, 0, lane], of_lane[0, x, 1, lane] = power.real, power.imag
+            power *= turn[x]
+        for group in range(len(of_group)):
+            of_group[group, x] = value
+            value *= power
 
 
 @compiled()

@@ -48,8 +48,3 @@ def hyperbolic_matrix(a: Real, b: Real, times: Real, band: tuple[float, float]) 
     lag = times[:, None, None] - arrival[:, None]
     below_low, below_high = (2 * f * interval * np.sinc(2 * f * lag) for f in band)
     return (below_high - below_low) * weight[:, None]
-
-
-def resample(signals: Real, times: Real, new_times: Real) -> Real:
-    """Evenly sampled signals at other times, by Shannon's sum of sinc functions."""
-    return signals @ np.sinc((times[:, None] - new_times) / (times[1] - times[0]))

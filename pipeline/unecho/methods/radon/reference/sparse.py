@@ -26,13 +26,14 @@ def sparse_panel(
     bins: slice,
     top: float,
     solver: sparse.Sparse,
+    cut: float,
 ) -> Real:
     """The panel, as (curvature, time), of a (trace, time) gather, nearest offset first.
 
     `known` is false in the mutes, and `delays` is (trace, curvature) in seconds. `lengths` are the
     samples to which the traces are padded, and the samples of an analytic signal over that time.
     `bins` are the frequencies modelled, and `top` is the band's top in Hz. `solver` holds the
-    parameters.
+    parameters, and `cut` is `Gathers.cut` as a delay in seconds across the gather.
     """
     (traces, count), (padded, analytic) = gather.shape, lengths
     frequencies = np.arange(bins.start, bins.stop) / (padded * interval)
@@ -61,6 +62,10 @@ def sparse_panel(
     bell = np.exp(-0.5 * (images / (sparse.SECTION * period)) ** 2).sum(axis=0)
     section = bell @ power / bell.sum(axis=1) + sparse.FLOOR * power.mean()
     section *= np.ptp(delays[:, 1] - delays[:, 0]) / (sparse.SPAN * period)
+    if cut:
+        width = min(sparse.FLAT_WIDTH * cut, period / 2)
+        flat = np.exp(-0.5 * (np.ptp(delays, axis=0) / width) ** 2)
+        section = np.outer(1 - sparse.FLAT_RELIEF * flat, section)
 
     near = slice(max(3, traces // 3))
     energy = ((gather * known) ** 2).sum() * known[near].sum() / known.sum() * traces

@@ -27,6 +27,8 @@ class Gathers:
     """(trace,), signed and ascending."""
     weight: NDArray[np.float64]
     """(trace,); the weight of each trace in the misfit, above 0 and at most 1."""
+    cut: float = 0.0
+    """After NMO, the usual curvature that parts primaries from multiples; otherwise 0."""
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,17 @@ class SpectralSolver(Solver):
     Gathers go one at a time, so that each stays in the processor's cache.
     """
 
+    @property
+    @abstractmethod
+    def accuracy(self) -> tuple[int, float]:
+        """How accurate an operator the solver needs."""
+
     @abstractmethod
     def spectra(self, operator: ToeplitzOperator, gathers: Gathers) -> Iterator[Packed]:
         """The spectra of each gather's panel."""
 
     def solve(self, transform: Transform, operator: Operator, gathers: Gathers) -> Samples:
-        fast = _toeplitz_operator(transform, gathers)
+        fast = self._operator(transform, gathers)
         panels = np.empty((len(gathers.data), transform.count, fast.period.length), np.float32)
         for panel, spectra in zip(panels, self.spectra(fast, gathers), strict=True):
             fast.band.signals(spectra, panel)
@@ -88,7 +95,7 @@ class SpectralSolver(Solver):
     def model(
         self, transform: Transform, gathers: Gathers, zones: Sequence[Zone | None]
     ) -> list[Samples]:
-        fast = _toeplitz_operator(transform, gathers)
+        fast = self._operator(transform, gathers)
         models = [np.empty(gathers.data.shape, np.float32) for _ in zones]
         forwards = [fast.zoned(zone) for zone in zones]
         for number, spectra in enumerate(self.spectra(fast, gathers)):
@@ -96,11 +103,10 @@ class SpectralSolver(Solver):
                 fast.band.signals(forward(spectra), model[number])
         return models
 
-
-def _toeplitz_operator(transform: Transform, gathers: Gathers) -> ToeplitzOperator:
-    shape = transform.curve.shape(gathers.offset)
-    assert shape is not None
-    return ToeplitzOperator(transform, shape)
+    def _operator(self, transform: Transform, gathers: Gathers) -> ToeplitzOperator:
+        shape = transform.curve.shape(gathers.offset)
+        assert shape is not None
+        return ToeplitzOperator(transform, shape, self.accuracy)
 
 
 @dataclass(frozen=True)

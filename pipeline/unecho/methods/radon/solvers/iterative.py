@@ -1,8 +1,4 @@
-"""Least squares and sparse inversion where the normal equations are not Toeplitz.
-
-`reference.solvers.time_domain_least_squares` gives the solution that the first converges on, and
-`reference.solvers.iterative_sparse_descent` the step of the second.
-"""
+"""Least squares and sparse inversion where the normal equations are not Toeplitz."""
 
 from collections import deque
 from collections.abc import Callable
@@ -12,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from unecho.methods.radon.definition import IterativeOperator, Operator, Samples, Transform
+from unecho.methods.radon.definition import Floats, Operator, Samples, Transform
 from unecho.methods.radon.solvers.base import Gathers, PanelFit, PanelSolver, Solver
 from unecho.methods.radon.solvers.least_squares import LeastSquares
 from unecho.methods.radon.solvers.sparse import Sparse
@@ -29,7 +25,7 @@ gather, halving either constant gains under 0.5 dB, and doubling the scale loses
 
 
 def trace_preconditioner(
-    operator: IterativeOperator, scale: float, damping: Samples
+    transform: Transform, fan: Floats, scale: float, damping: Samples
 ) -> Callable[[Samples], Samples]:
     """About (scale L L' + damping)^-1, as a filter for each trace. `damping` is (trace, 1).
 
@@ -37,14 +33,14 @@ def trace_preconditioner(
     curves cannot tell from this one: those whose `fan` differs by less than a period. That number
     is smooth in frequency, so it is found at a few frequencies and interpolated.
     """
-    time, fan = operator.time, operator.fan
+    time = transform.time
     length = fft.next_fast_len(time.count + 64, real=True)
     frequencies = fft.rfftfreq(length, time.interval)
     coarse = np.geomspace(frequencies[1], frequencies[-1], 24)
     parting = (np.pi * (fan[:, None] - fan)) ** 2
     alike = np.array([(1 / (1 + parting * f**2)).sum(axis=1) for f in coarse]).T
     alike = np.array([np.interp(frequencies, coarse, row) for row in alike])
-    gain = (1 / (scale * operator.curvatures * alike + damping)).astype(np.float32)
+    gain = (1 / (scale * transform.count * alike + damping)).astype(np.float32)
     return lambda d: fft.irfft(fft.rfft(d, length) * gain, length)[..., : time.count]
 
 
@@ -71,10 +67,9 @@ class IterativeLeastSquares(PanelSolver):
         return np.ones((count, 1), np.float32)
 
     def fit(self, transform: Transform, operator: Operator, gathers: Gathers) -> PanelFit:
-        assert isinstance(operator, IterativeOperator)
         inverse_penalty = np.reciprocal(self.penalty(transform.count))
-        damping = _trace_damping(self.damping, gathers.weight)
-        precondition = trace_preconditioner(operator, float(inverse_penalty.mean()), damping)
+        damping, scale = _trace_damping(self.damping, gathers.weight), float(inverse_penalty.mean())
+        precondition = trace_preconditioner(transform, operator.fan, scale, damping)
 
         def fit(gather: Samples) -> Samples:
             dual, residual = np.zeros_like(gather), gather.copy()
@@ -104,14 +99,13 @@ class IterativeSparse(Solver):
     threshold: float = Sparse.threshold
 
     def solve(self, transform: Transform, operator: Operator, gathers: Gathers) -> Samples:
-        assert isinstance(operator, IterativeOperator)
         sparse = Sparse(self.iterations, self.threshold)
         damping = _trace_damping(_SPARSE_DAMPING, gathers.weight)
-        precondition = trace_preconditioner(operator, _SPARSE_SCALE, damping)
+        precondition = trace_preconditioner(transform, operator.fan, _SPARSE_SCALE, damping)
         panels = np.empty((len(gathers.data), transform.count, len(operator.intercepts)), "f4")
-        for panel, gather, known in zip(panels, gathers.data, gathers.known, strict=True):
+        for number, panel in enumerate(panels):
             pair = _RealPair(transform, operator, precondition)
-            panel[:] = pair.unpack(sparse.fit(pair, gather, known, gathers.offset))
+            panel[:] = pair.unpack(sparse.fit(pair, gathers, number))
         return panels
 
     def fixed_bytes(self, transform: Transform, traces: int) -> int:
@@ -121,9 +115,7 @@ class IterativeSparse(Solver):
 class _RealPair:
     """The `Pair` that `Sparse` works with. Its panels are real, at the gather's sampling."""
 
-    def __init__(
-        self, transform: Transform, operator: IterativeOperator, precondition: PanelFit
-    ) -> None:
+    def __init__(self, transform: Transform, operator: Operator, precondition: PanelFit) -> None:
         self.transform, self._operator, self._precondition = transform, operator, precondition
         self.interval = transform.time.interval
         self.step = max(float(np.ptp(operator.fan)) / (transform.count - 1), 1e-3 * transform.step)

@@ -234,7 +234,8 @@ def radial_filter(zone: Zone, octave: Octave, first_bin: int, duration: float) -
     edges = octave.middle + octave.spacing * np.arange(-octave.half, octave.half + 1)
     slopes = edges[:, None] * duration / bins
     # The zone is sampled finely near its edges, and is level beyond them.
-    reach = 1.5 * max(abs(edge[0][1]) for edge in (zone.low, zone.high) if edge) + zone.taper + 0.01
+    reach = 1.5 * max(abs(edge[0][1]) for edge in (zone.low, zone.high) if edge)
+    reach += zone.taper + duration / 1000
     fine = np.linspace(-reach, reach, 4097)
     weight = zone.weights(fine, np.zeros(1))[:, 0].astype(float)
     area = np.cumsum(weight) * (fine[1] - fine[0])

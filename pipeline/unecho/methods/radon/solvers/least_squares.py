@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
 from unecho.methods.radon.definition import phasors
-from unecho.methods.radon.operators.toeplitz import ToeplitzOperator, cached
+from unecho.methods.radon.operators.toeplitz import EXACT, FINE, ToeplitzOperator, cached
 from unecho.methods.radon.solvers.base import Gathers, SpectralSolver
 from unecho.methods.simd import lanes
 from unecho.methods.simd.fft import fast_length, fft, inverse_fft, tables
@@ -30,6 +30,10 @@ class LeastSquares(SpectralSolver):
     damping: float = 0.05
     """mu, as a fraction of the diagonal of L' W L. The default is a compromise: 0.01 removes
     0.7 dB less from the field gather, and 0.2 matches modelled primaries 0.8 dB worse."""
+
+    @property
+    def accuracy(self) -> tuple[int, float]:
+        return FINE if self.damping >= 0.02 else EXACT
 
     def spectra(self, operator: ToeplitzOperator, gathers: Gathers) -> Iterator[Packed]:
         inverse = ToeplitzInverse(operator, self.damping, gathers.weight)
@@ -69,8 +73,7 @@ class ToeplitzInverse:
             _levinson(column, filters, count, self._shift, self._fourier)
             return filters
 
-        key = "inverse", operator.transform, operator.shape.tobytes(), weight.tobytes(), damping
-        self._filters = cached(key, build)
+        self._filters = cached((operator.key, weight.tobytes(), damping), build)
 
     def apply(self, model: Packed) -> Packed:
         """Multiply the spectra of a panel by the inverse, in place, and return them."""

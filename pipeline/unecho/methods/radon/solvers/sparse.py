@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from unecho.methods.compiling import compiled
 from unecho.methods.measures import dominant_period
 from unecho.methods.radon.definition import Samples, Transform
-from unecho.methods.radon.operators.toeplitz import ToeplitzOperator
+from unecho.methods.radon.operators.toeplitz import COARSE, ToeplitzOperator
 from unecho.methods.radon.solvers.base import Gathers, SpectralSolver
 from unecho.methods.simd import lanes
 from unecho.methods.simd.lanes import LANES, Packed, complex_lanes, conj, real, real_lanes
 
-DAMPING = 0.25
+DAMPING = 0.15
 """The preconditioner's white noise, as a share of the number of traces."""
-MOMENTUM = 0.75
+MOMENTUM = 0.77
 """With it the iteration is stable while no eigenvalue of L' P L exceeds 1.4."""
-FIRST_LEVEL = 1.1
+FIRST_LEVEL = 1.3
 """The first iteration keeps only what stands above this multiple of the panel's rms."""
 SPAN = 40.0
 """The panel's rms is taken as if its energy were spread over this many periods of moveout."""
@@ -28,6 +28,10 @@ NEIGHBOURHOOD, SECTION = 1.0, 8.0
 """The periods over which a sample's power, and the panel's rms, are averaged."""
 FLOOR = 0.03
 """This share of the panel's mean power is added at every time, so that silence is not fitted."""
+FLAT_RELIEF, FLAT_WIDTH = 0.85, 0.25
+"""After NMO the level's square is lower by the first share at zero moveout, under a Gaussian whose
+standard deviation is the second share of the cut, and half a period at most. Primaries are dense
+there, and weak ones would otherwise be shared among the strong multiples that cross them."""
 SETTLING = 4
 """The iterations made once the level has reached the noise. More changed no score by 0.1 dB.
 
@@ -66,22 +70,25 @@ class Sparse(SpectralSolver):
     reference/sparse.py has the same in plain NumPy.
     """
 
-    iterations: int = 11
-    """Two more take a sixth longer, and raise the ray-traced scores by about 0.2 dB."""
-    threshold: float = 0.04
+    iterations: int = 8
+    """Three more take a third longer, and raise the ray-traced scores by about 0.5 dB."""
+    threshold: float = 0.025
     noise_level: float = 4.25
     """The least level, as a multiple of the stacked random noise over the gather's rms. Lower, and
     noise is removed with the multiples; higher, and weak multiples stay."""
 
+    @property
+    def accuracy(self) -> tuple[int, float]:
+        return COARSE
+
     def spectra(self, operator: ToeplitzOperator, gathers: Gathers) -> Iterator[Packed]:
         pair = _Analytic(operator, gathers.weight)
-        for gather, known in zip(gathers.data, gathers.known, strict=True):
-            yield pair.spectra(self.fit(pair, gather, known, gathers.offset))
+        for number in range(len(gathers.data)):
+            yield pair.spectra(self.fit(pair, gathers, number))
 
-    def fit(
-        self, pair: Pair, gather: Samples, known: NDArray[np.bool_], offset: NDArray[np.float64]
-    ) -> Packed:
-        """The panel of one gather, whose mutes are filled with a first guess."""
+    def fit(self, pair: Pair, gathers: Gathers, number: int) -> Packed:
+        """Return the panel of one of the gathers."""
+        gather, known, offset = gathers.data[number], gathers.known[number], gathers.offset
         descent = pair.descend(gather)
         # Noise above the band must not shorten the period much.
         shortest = 2 / pair.transform.band[1]
@@ -92,6 +99,11 @@ class Sparse(SpectralSolver):
         section = _section_power(descent, SECTION * period / pair.interval)
         section *= pair.step / (SPAN * period)
         memory = math.exp(-pair.interval / (NEIGHBOURHOOD * period))
+        spacing = pair.transform.step
+        width = min(FLAT_WIDTH * gathers.cut, period / 2 * spacing / pair.step) or np.inf
+        curvatures = pair.transform.first + spacing * np.arange(LANES * len(descent))
+        flat = (gathers.cut > 0) * np.exp(-0.5 * (curvatures / width) ** 2)
+        prior = (1 - FLAT_RELIEF * flat).astype(np.float32)
         panel, ahead = lanes.zeros(2, *descent.shape)
         work = lanes.zeros(2, descent.shape[1] + 1, len(descent), LANES)
         # The model is too smooth across the nearest traces to fit their noise, so it shows there.
@@ -108,7 +120,7 @@ class Sparse(SpectralSolver):
                 noise = self.noise_level * math.sqrt(_incoherent(residual[near]) / energy)
                 descent = pair.descend(residual)
             power = section * np.float32(max(level, noise) ** 2)
-            _shrink(descent, panel, ahead, power, memory, MOMENTUM if step else 0.0, *work)
+            _shrink(descent, panel, ahead, power, prior, memory, MOMENTUM if step else 0.0, *work)
             at_noise = at_noise + 1 if noise > level else 0
             if at_noise == max(SETTLING, self.iterations // 4):
                 break
@@ -167,11 +179,11 @@ def _section_power(panel: Packed, width: float) -> Samples:
 
 
 @compiled()
-def _shrink(descent, panel, ahead, level, memory, momentum, first, second):  # type: ignore[no-untyped-def]
-    """Update m (`panel`) and y (`ahead`). `level` is a power; scratch is (intercept, curvature)."""
+def _shrink(descent, panel, ahead, level, prior, memory, momentum, first, second):  # type: ignore[no-untyped-def]
+    """Update m (`panel`) and y (`ahead`). The level's square is `level[t] prior[curvature]`."""
     groups, count = descent.shape[0], descent.shape[1]
     g, m, y = complex_lanes(descent), complex_lanes(panel), complex_lanes(ahead)
-    power, mean = real_lanes(first), real_lanes(second)
+    power, mean, scale = real_lanes(first), real_lanes(second), real_lanes(prior)
     for t in range(count):
         for group in range(groups):
             i, at = group * count + t, t * groups + group
@@ -192,7 +204,8 @@ def _shrink(descent, panel, ahead, level, memory, momentum, first, second):  # t
             below = mean[at - 1] if group else mean[at] * 0.0
             above = mean[at + 1] if group < groups - 1 else mean[at] * 0.0
             beside = lanes.up(below, mean[at]) + lanes.down(mean[at], above)
-            ratio = lanes.root(lanes.reciprocal(mean[at] * 0.5 + beside * 0.25) * level[t])
+            around = mean[at] * 0.5 + beside * 0.25
+            ratio = lanes.root(lanes.reciprocal(around) * scale[group] * level[t])
             kept = y[i] * lanes.positive(1 - real(ratio * lanes.root(ratio)))
             y[i] = kept + (kept - m[i]) * momentum
             m[i] = kept

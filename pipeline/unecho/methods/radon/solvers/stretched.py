@@ -1,7 +1,4 @@
-"""Solving in the stretched time of the t-squared curves (Yilmaz, 1989).
-
-`reference.solvers.in_stretched_time` is the same in plain NumPy.
-"""
+"""Solving in the stretched time of the t-squared curves (Yilmaz, 1989)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

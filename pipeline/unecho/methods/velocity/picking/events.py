@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from unecho.methods.compiling import compiled
 from unecho.methods.measures import running_sum
-from unecho.methods.velocity.spectrum import FineGather, Samples, moveout_sums
+from unecho.methods.velocity.spectrum import FineGather, Samples, moveout_sums, within_stretch
 
 Array = NDArray[np.float64]
 
@@ -31,6 +31,8 @@ _PASSES, _CANDIDATES = 4, 150
 """The most times that the spectrum is computed, and the most peaks that are tried in each."""
 _FULL_FOLD = 64
 """Past this number of traces significance grows only as its root, since noise is seldom random."""
+_LOW_CUT = 0.9, 2.5
+"""The ramp against ground roll, as in `_condition`. For 4 s at 4 ms it is 5 to 14 Hz."""
 _QUIET = 0.1
 """Energy added to a semblance's divisor, as a share of the energy around."""
 
@@ -84,13 +86,12 @@ def find_events(
     steepest = np.sqrt(_STRETCH_LIMIT**2 - 1)
     slowness = _trial_slownesses(gather.distance.max(), t0[-1], period, steepest, 1 / slowest)
 
-    residual = gather.traces
+    residual, first = gather.traces, within_stretch(gather, t0, slowness, _STRETCH_LIMIT)
     floor = 0.15 * _level(residual)
     for _ in range(_PASSES):
         gain = np.where(residual != 0, 1 / np.maximum(_level(residual), floor), np.float32(0))
-        total, energy, fold = moveout_sums(
-            replace(gather, traces=residual * gain), t0, slowness, _STRETCH_LIMIT
-        )
+        gained = replace(gather, traces=residual * gain)
+        total, energy, fold = moveout_sums(gained, t0, slowness, first)
         half = _PERIOD // _STRIDE // 2
         divisor = running_sum(fold * (energy + 3 * _QUIET * fold), half) + 1e-6
         coherence = running_sum(total**2, half) / divisor
@@ -141,7 +142,10 @@ def _condition(traces: Samples, offset: Array, start: float, interval: float) ->
     muted = traces == 0
     length = fft.next_fast_len(count + count // 8, real=True)
     frequency = fft.rfftfreq(length, interval)
-    spectrum = fft.rfft(traces, length) * np.interp(frequency, [5, 14], [0, 1]).astype(np.float32)
+    # The geometric mean of the least and the greatest frequency that the record can hold.
+    middle = 1 / (interval * np.sqrt(2 * count))
+    low_cut = np.interp(frequency / middle, _LOW_CUT, [0, 1]).astype(np.float32)
+    spectrum = fft.rfft(traces, length) * low_cut
     filtered = np.where(muted, 0, fft.irfft(spectrum, length)[:, :count])
 
     # Gain first, or the loudest samples would decide the dominant frequency and the balance.
@@ -150,7 +154,9 @@ def _condition(traces: Samples, offset: Array, start: float, interval: float) ->
     power = (np.abs(fft.rfft(even, length)) ** 2).sum(axis=0)
     stacked = running_sum(power, len(power) // 64)
     signal = np.maximum(stacked - 0.25 * stacked.max(), 0) + 1e-30
-    dominant = float(np.clip(signal @ frequency / signal.sum(), 4, 0.3 / interval))
+    dominant = float(
+        np.clip(signal @ frequency / signal.sum(), _LOW_CUT[0] * middle, 0.3 / interval)
+    )
     high_cut = np.interp(frequency, [2 * dominant, 2.8 * dominant], [1, 0]).astype(np.float32)
     filtered = np.where(muted, 0, fft.irfft(spectrum * high_cut, length)[:, :count])
 

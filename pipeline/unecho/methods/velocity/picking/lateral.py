@@ -62,9 +62,10 @@ def pick_functions(
 
     functions: list[PickedFunction | None] = [None] * len(events)
     for i, around in nearest.items():
-        time = np.unique(np.concatenate([trends[j].time for j in around]).round(3))
+        time = np.concatenate([trends[j].time for j in around])
         if guide := guides[i]:
-            time = np.union1d(time, guide.time.round(3))
+            time = np.r_[time, guide.time]
+        time = np.unique(np.round(time / limits.time_step)) * limits.time_step
         behind = np.concatenate([trends[j].picked for j in around])
         velocity = _local_fit(places[around] - places[i], *_sampled(trends, around, time))
         if guide:

@@ -23,8 +23,8 @@ _GROWTH = 0.12
 """d ln(v) / d ln(t) of stacking velocity is seldom less than this."""
 _NO_GROWTH_COST = 6.0
 """What a sequence pays for each unit of ln(t) in which it does not grow."""
-_LAYER_CHANGE = 0.12
-"""The change of ln(interval velocity) from layer to layer that is expected in one second."""
+_LAYER_CHANGE = 0.024
+"""The change of ln(interval velocity) from layer to layer that is expected in one period."""
 
 
 Prior = Callable[[Array, Array], Array]
@@ -39,6 +39,8 @@ class VelocityLimits:
     fastest: float
     end: float
     guide_tolerance: float = 1.0
+    time_step: float = 1.0
+    """The times of picks are multiples of this."""
 
     def slowest_under(self, stacking_velocity: Any) -> Any:
         return np.maximum(_LEAST_INTERVAL * stacking_velocity, self.slowest)
@@ -62,6 +64,7 @@ class Trend(VelocityFunction):
     picked: Array
     weight: Array
     near_share: Array
+    period: float
 
     def support(self, time: Array) -> Array:
         """Up to 1 among events, and near 0 far from them. The top layer is as sure as its base."""
@@ -139,7 +142,9 @@ def _weight_under_faster(events: Events, weight: Array) -> Array:
     # A later event may be faster by as much as a fast layer between the two would make it.
     allowed = np.where(lag < 0, -1.5 * lag / events.time[:, None], 0)
     excess = (slower - allowed) / (0.01 + error + error[:, None])
-    faster_weight = np.clip(excess - 1, 0, 1) * np.exp(-np.abs(lag) / 0.5) * weight**2
+    faster_weight = (
+        np.clip(excess - 1, 0, 1) * np.exp(-np.abs(lag) / (12 * events.period[0])) * weight**2
+    )
     return 1 / (1 + 3 * faster_weight.sum(axis=1))
 
 
@@ -196,11 +201,11 @@ def _layered_fit(sequence: Events, weight: Array, limits: VelocityLimits) -> Tre
     Both misfit and steps are penalised robustly, so a stray event is ignored and a true jump kept.
     """
     time, picked = sequence.time, 1 / sequence.slowness
-    count = len(time)
+    count, period = len(time), sequence.period[0]
     thickness = np.diff(time, prepend=0)
     average = np.tril(np.ones((count, count))) * thickness / time[:, None]
     steps = np.diff(np.eye(count), axis=0)
-    expected = _LAYER_CHANGE * np.sqrt(thickness[1:] + thickness[:-1])
+    expected = _LAYER_CHANGE * np.sqrt((thickness[1:] + thickness[:-1]) / period)
     expected[:1] = 1  # The first layer may be water.
     error = _error(sequence) / np.sqrt(np.clip(weight / weight.max(), 0.05, 1))
 
@@ -219,7 +224,7 @@ def _layered_fit(sequence: Events, weight: Array, limits: VelocityLimits) -> Tre
         layers = np.clip(layers + np.clip(change, -0.4, 0.4), *bounds)
 
     moment = np.cumsum(thickness * np.exp(2 * layers))
-    if end > time[-1] + 0.02:
+    if end > time[-1] + period / 2:
         # Below the last event the rock is like that in the last quarter above it, within reason.
         top = max(0.75 * time[-1], time[0]) if count > 1 else 0.0
         last = (moment[-1] - np.interp(top, np.r_[0, time], np.r_[0, moment])) / (time[-1] - top)
@@ -230,14 +235,14 @@ def _layered_fit(sequence: Events, weight: Array, limits: VelocityLimits) -> Tre
     velocity = np.sqrt(moment / time)
     # The first event, which at sea is the floor, keeps its velocity to the end of its wavelet.
     # The steep rise below would otherwise stretch it, and the stretch mute would cut it in half.
-    held = time[0] + 1.5 * sequence.period[0]
-    if count == 1 or held < sequence.time[1] - sequence.period[0]:
-        base = sequence.time[1] if count > 1 else max(end, held + 0.02)
+    held = time[0] + 1.5 * period
+    if count == 1 or held < sequence.time[1] - period:
+        base = sequence.time[1] if count > 1 else max(end, held + period / 2)
         later = np.where(time < base, np.interp(time, [time[0], base], [held, base]), time)
         time, velocity = np.r_[time[0], later], np.r_[velocity[0], velocity]
     aperture = (1 - sequence.nearest / sequence.reach) ** 2
     time, velocity = np.r_[0, time], np.r_[velocity[0], velocity]
-    return Trend(time, velocity, sequence.time, weight * aperture, sequence.near_share)
+    return Trend(time, velocity, sequence.time, weight * aperture, sequence.near_share, period)
 
 
 def _fill_gaps(time: Array, share: float) -> Array:
