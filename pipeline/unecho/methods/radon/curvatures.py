@@ -23,6 +23,8 @@ from unecho.methods.ranges import RISES
 
 MOST_CURVATURES = 8192
 """A usual range has a few hundred, so more than this is taken for a mistake in the parameters."""
+ROW_STEP = 4
+"""Automatic ranges change by this many curvatures at a time, so that gathers share operators."""
 _SLOWEST, _FASTEST, _UNLIMITED = 1300.0, 8000.0, 1e6
 """The ends of a default range of velocities, in m/s: from below water's to above any sediment's
 or salt's. The linear curve reaches events that are flat."""
@@ -85,11 +87,16 @@ def choose_transform(
         # On a spread with no positive offset, a positive moveout is still a later far trace.
         backwards = options.curve == "linear" and survey.offset_range[1] <= 0
         curve = make_curve(options.curve, -reference if backwards else reference, focus)
+    step = options.moveout_step_ms or round(1000 * _safe_step(curve, sample, max_frequency), 9)
     if velocities:
         resolved["velocity_range"] = list(velocities)
         first, last = _velocity_ends(curve, velocities, survey)
     else:
-        moveouts = options.moveout_ms or sample.moveout_ms(Parabolic(reference))
+        if not (moveouts := options.moveout_ms):
+            # Whole steps from zero, so that a slightly different range has the same curvatures.
+            least, greatest = np.divide(sample.moveout_ms(Parabolic(reference)), ROW_STEP * step)
+            rows = math.floor(least), math.ceil(greatest)
+            moveouts = round(ROW_STEP * step * rows[0], 9), round(ROW_STEP * step * rows[1], 9)
         resolved["moveout_ms"] = list(moveouts)
         first, last = curve.of_moveout(np.array(moveouts) / 1000, intercept).tolist()
         if warns and isinstance(curve, Stretched):
@@ -101,7 +108,6 @@ def choose_transform(
                     "events are not modelled. Use curve: shifted_hyperbola or anisotropic, or "
                     "lower heterogeneity."
                 )
-    step = options.moveout_step_ms or round(1000 * _safe_step(curve, sample, max_frequency), 9)
     count = math.ceil(1000 * (last - first) / step - 1e-5) + 1
     if count > MOST_CURVATURES:
         raise InputError(

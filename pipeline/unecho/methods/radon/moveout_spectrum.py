@@ -31,13 +31,13 @@ _COHERENT = 0.05, 0.25
 """Between these coherences, curved energy is taken to turn from noise into events."""
 _WINDOW = 16.0
 """The standard deviation of the Gaussian in time under which the spectrum is read, in periods."""
-_LEAST_CUT, _GREATEST_CUT = 0.5, 2.2
+_LEAST_CUT, _GREATEST_CUT = 0.5, 2.9
 """Bounds on the cut, in resolutions. Below the first, primaries leak across it on every earth
 tried; beyond the second, no score rose."""
 _CUT_AFTER_SRME = 2.9
 _TOWARDS_MULTIPLES = 0.6
-"""The cut lies this far from the primaries to the nearest multiples. Shares from 0.4 to 0.6 score
-alike on marine earths, and the largest is the safest."""
+"""The cut lies at most this far from the primaries to the nearest multiples. Shares from 0.4 to 0.6
+score alike on marine earths, and the largest is the safest."""
 _ONSET = 0.15
 """Multiples begin where their energy reaches this share of its total."""
 _RESOLVABLE = 0.15, 0.35
@@ -75,8 +75,7 @@ class Control:
             t V^2 = floor v(floor)^2 + (t - floor) v(t - floor)^2
         """
         width, ridge = self.resolution, np.maximum(self.ridge, 0)
-        gap = np.maximum(_TOWARDS_MULTIPLES * (self.onset - self.ridge), _LEAST_CUT * width)
-        cut = np.minimum(ridge + gap, _GREATEST_CUT * width)
+        cut = np.minimum(ridge + self._within(self.onset - self.ridge), _GREATEST_CUT * width)
         if self.velocity is not None:
             picked = np.interp(self.times, *self.velocity) ** 2
             slow = self._moveout(np.abs(self.times), picked * (1 - _VELOCITY_ERROR) ** 2, picked)
@@ -87,14 +86,19 @@ class Control:
             water, deeper, own = np.interp([0 * t + floor, t - floor, t], *self.velocity) ** 2
             peg_leg = self._moveout(t, (water * floor + deeper * (t - floor)) / t, own)
             bounds = [
-                np.minimum(_TOWARDS_MULTIPLES * peg_leg, _GREATEST_CUT * width),
+                np.minimum(self._within(peg_leg), _GREATEST_CUT * width),
                 np.minimum(slow, peg_leg),
                 np.minimum(3 * ridge, ridge + _CLEARANCE * width),  # where the picks are too fast
-                _LEAST_CUT * width,
             ]
             resolved = np.interp(peg_leg / width, _RESOLVABLE, [0, 1])
             cut = resolved * np.max(bounds, axis=0) + (1 - resolved) * cut
         return np.maximum(cut, after_srme * _CUT_AFTER_SRME * width)
+
+    def _within(self, gap: Floats) -> Floats:
+        """Return the cut's place in a gap. In a wide one, it is the geometric mean of the gap and
+        the resolution, since both primaries and multiples leak less with distance."""
+        cut = np.minimum(_TOWARDS_MULTIPLES * gap, 0.9 * np.sqrt(np.abs(gap) * self.resolution))
+        return np.maximum(cut, _LEAST_CUT * self.resolution)
 
     def _moveout(self, time: Floats, event: Floats, picked: Floats) -> Floats:
         """Return what NMO leaves of an event, from its squared velocity and that of the picks."""

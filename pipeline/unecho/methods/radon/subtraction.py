@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.stream import Apply, Note, Result, as_result
 from unecho.methods.radon.conditioning import Conditioned, live_energy
+from unecho.methods.radon.curvatures import ROW_STEP
 from unecho.methods.radon.cut import Cut
 from unecho.methods.radon.definition import Floats, Samples, Transform
 from unecho.methods.radon.fitting import Batch, RadonSetup
@@ -26,8 +27,8 @@ _LEAD_PERIODS = 8.0
 """The fit begins at least this many dominant periods above the start, to hold its events whole."""
 _FLOOR_MULTIPLE = 4.0, 6.0
 """The floor's first multiple gives way to peg-legs between these periods below the start."""
-_TIME_STEP, _ROW_STEP = 64, 4
-"""The fit's first sample and its moveouts change in such steps, so that gathers share operators."""
+_TIME_STEP = 64
+"""The fit's first sample changes in such steps, so that gathers share operators."""
 _WRONG_PICKS = 0.06
 """An error this large, in much of a record, is laid to the picks. On wave-equation lines, folds and
 faults alone put the stacking velocities a few percent below the vertical rms velocities."""
@@ -194,9 +195,9 @@ class Subtraction:
         """The part of the survey's transform that one gather needs."""
         transform, time = self.setup.transform, self.setup.transform.time
         if moveouts:
-            least, greatest = (np.array(moveouts) - transform.first) / transform.step / _ROW_STEP
-            first = min(max(_ROW_STEP * math.floor(least + 1e-3), 0), transform.count - 2)
-            last = max(min(_ROW_STEP * math.ceil(greatest - 1e-3), transform.count - 1), first + 1)
+            least, greatest = (np.array(moveouts) - transform.first) / transform.step / ROW_STEP
+            first = min(max(ROW_STEP * math.floor(least + 1e-3), 0), transform.count - 2)
+            last = max(min(ROW_STEP * math.ceil(greatest - 1e-3), transform.count - 1), first + 1)
             ends = transform.curvatures[[first, last]].tolist()
             transform = replace(transform, first=ends[0], last=ends[1], count=last - first + 1)
         # Only curves that are the same at every time, after NMO, can begin late in the record.
