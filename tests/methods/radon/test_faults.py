@@ -174,6 +174,19 @@ def test_a_model_that_is_weak_beside_the_primaries_scatter_is_left():
     assert protected > whole_model + 4
 
 
+def test_a_steep_event_that_begins_above_the_first_multiple_is_left():
+    """The wide-angle part of a shallow primary runs far below the start, at 0.73 s."""
+    steep = 2 * waves(0.55 + 0.4 * SHAPE, times=TIMES) * np.minimum(3 * SHAPE, 1)[:, None]
+    assert snr_db(output(DATA + steep) - output(DATA), steep) > 15
+
+
+def test_without_near_offsets_the_stack_is_not_changed():
+    far = slice(34, None)
+    found = run(DATA[far], OFFSET[far], check_moveout=False, start_ms=0)[0].block.amplitude[0]
+    assert snr_db(found, PRIMARIES[far]) > snr_db(DATA[far], PRIMARIES[far]) + 2
+    assert snr_db(found.sum(axis=0), DATA[far].sum(axis=0)) > 35
+
+
 RAW = sum(
     waves(np.hypot(t, OFFSET / v), times=TIMES)
     for t, v in [(0.4, 1500), (0.7, 1700), (0.8, 1500), (1.1, 1900), (1.4, 2100)]

@@ -1,7 +1,5 @@
 """A cut, a start and a range that vary along a line or over a map."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -69,23 +67,6 @@ def test_the_automatic_cut_follows_the_multiples_smoothly_whatever_the_blocks(gr
     assert np.array_equal(stage.apply(block.take(slice(7, 9))).block.amplitude, found[7:9])
     again = prepared(stream, **stage.resolved).apply(block).block.amplitude
     assert np.array_equal(again[..., TIMES > 0], found[..., TIMES > 0])
-
-
-def test_the_dip_of_the_floor_comes_from_its_times_and_the_coordinates():
-    cdp, spacing = np.arange(1, 10), 100.0
-    floors = 0.25 + 2 * np.tan(np.radians(6)) * spacing * cdp / 1500
-    stream = memory_stream([waves(t + 0 * SHAPE, 1 + 0 * SHAPE) for t in floors], OFFSET)
-
-    def read(region):
-        block = stream.read(region)
-        along = spacing * block.keys["cdp"]
-        return replace(block, extra={"cdp_x": 5e5 + 0.6 * along, "cdp_y": 6e6 - 0.8 * along})
-
-    dips = [
-        prepared(one, cut_ms=60, **SCAN).apply.start.floor.dips(whole(one))[4]
-        for one in (replace(stream, read=read), stream)
-    ]
-    assert dips == pytest.approx([6, 0], abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -43,23 +43,20 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
     role = "radon"
 
     by_place: list[Place] | None = Field(None, min_length=1)
-    """`cut_ms`, `start_ms` or `moveout_ms` at some gathers, such as `[{cdp: 100, cut_ms: 120},
-    {cdp: 900, cut_ms: 80}]`. Each is interpolated between the places that give it, is held beyond
-    them, and overrides the key for the whole survey."""
+    """Values of `cut_ms`, `start_ms` or `moveout_ms` at some gathers, interpolated between them.
+    An example is `[{cdp: 100, cut_ms: 120}, {cdp: 900, cut_ms: 80}]`. They are held beyond the
+    last place, and override the key for the whole survey."""
     protect_primaries: bool | None = None
-    """Subtract less of the model where it is weak beside the primaries and their scatter, most of
-    all at near offsets, and move the cut out where the primaries are slower than the picks.
-    Default: true if the cut is automatic, and false if you give one."""
+    """Subtract the model only as far as it can be trusted. The cut also moves out where the
+    primaries are slower than the picks. By default it is true if the cut is automatic."""
     after_srme: bool | None = None
-    """Whether most surface multiples are gone already, so that the automatic cut can stay far from
-    the primaries and less is subtracted. Default: true if `srme` has removed some, in this workflow
-    or in the one that wrote its input. Set it after another program's SRME."""
+    """Keep the automatic cut further from the primaries; by default true after `srme`. Set it after
+    another program's SRME."""
     exclude_outliers: bool = True
-    """Leave spikes, bursts of noise, and noisy, reversed or nearly dead traces out of the fit. They
-    stay in the output."""
+    """Leave spikes, bursts and bad traces out of the fit. They stay in the output."""
     check_moveout: bool = True
-    """Refuse gathers that have had no NMO, and moveouts that seem to be in seconds, and warn of
-    primaries that lie beyond the cut. With `false`, none of these is checked."""
+    """Refuse gathers without NMO, and moveouts that seem to be in seconds. It also warns of
+    primaries that lie beyond the cut."""
     nmo: Nmo | None = None
     """For gathers without NMO, the parameters of `nmo`. The multiples are modelled after it,
     inverse-corrected and taken from the raw gathers, which are otherwise unchanged."""
@@ -155,7 +152,6 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
             farthest,
             sample.water_velocity,
             protect,
-            after_srme,
             self.solver in _SMEARING_SOLVERS,
             self.output,
             side,

@@ -34,7 +34,8 @@ _WINDOW = 16.0
 _LEAST_CUT, _GREATEST_CUT = 0.5, 2.9
 """Bounds on the cut, in resolutions. Below the first, primaries leak across it on every earth
 tried; beyond the second, no score rose."""
-_CUT_AFTER_SRME = 2.9
+_CUT_AFTER_SRME = 2.0
+"""The least cut after SRME, which takes the multiples near the primaries better than Radon can."""
 _TOWARDS_MULTIPLES = 0.6
 """The cut lies at most this far from the primaries to the nearest multiples. Shares from 0.4 to 0.6
 score alike on marine earths, and the largest is the safest."""

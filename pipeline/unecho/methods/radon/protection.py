@@ -1,8 +1,8 @@
 """Subtracting a model of the multiples only as far as it can be trusted.
 
-Primaries are not all flat parabolas. Diffractions, dip, AVO and interbed multiples put some of
-their energy beyond any cut, and the transform carries it back to the nearest traces, where it
-stacks. So a model that is weak beside what it leaves is mostly not surface multiples.
+Primaries are not all flat parabolas. Dip, diffractions and AVO scatter them over the panel, and put
+some of their energy beyond any cut. They scatter more of it before the cut, where multiples put
+little. So a model that is weak beside the scatter that it leaves is mostly primaries.
 """
 
 import numpy as np
@@ -13,24 +13,16 @@ from unecho.methods.radon.conditioning import Conditioned, at_samples, smoothed
 from unecho.methods.radon.definition import Samples
 from unecho.methods.radon.outliers import LOUD
 
-_LONG, _SHORT = 24.0, 4.0
-"""The standard deviations, in periods, of the Gaussians in time under which powers are compared."""
-_ODDS, _ODDS_WITH_NOISE, _AT_FAR_OFFSETS, _INTERBED = 0.9, 0.3, 6.0, 0.03
-"""The constants a, b and c of `protect_primaries`; c is about the power of interbed multiples over
-that of the primaries. They, the windows and the exponents were fitted to the scores of gathers,
-near traces and stack on three wave-equation lines, raw and after SRME, and on twelve ray-traced
-earths."""
-_AFTER_SRME = 1 / 6
-"""After SRME, weak curved events are more often bubbles or diffractions than multiples. With twice
-this share of `a`, Radon lowered a score on two of seven wave-equation lines and geometries."""
-_LEAST_STACKED, _MODEL_WEIGHT, _STACK_WEIGHT = 0.4, 0.5, 12.0
-"""The constants k, m and z. On wave-equation lines the best share of a model's stack was 0.5 to 0.9
-where the model was no stronger than the scatter, and near 1 elsewhere. A share below the best gains
-a little less, and one above twice the best lowers the stack."""
-_NOISE_COUNTED = 0.1
-"""At least this share of what is not flat counts as scatter, even if it is all random noise."""
-_SPLITTING_DIP = 4.0
-"""In degrees. Removing peg-legs helped the stack under a dip of 1, and harmed it under 8."""
+_PERIODS = 4.0
+"""The standard deviation of the Gaussian in time under which M' and S' are summed."""
+_ODDS, _SURE = 4.0, 8.0
+"""The constants a and b of `protect_primaries`. With the exponents, they were fitted to the scores
+of gathers, near traces and stack on ray-traced, acoustic and elastic lines, raw and after SRME."""
+_NOISE_COUNTED = 0.3
+"""The share of the random noise that counts as scatter, unless the solver fits noise."""
+_NEAREST = 0.1
+"""The constant c. Where a gather starts at a third of its farthest offset, about half of the stack
+of its model is primaries; where it starts at two thirds, nearly all of it is."""
 _FLAT = 0.5
 """Events are flat where the stack holds this share of the gather's power."""
 _LEAST_FOLD = 6
@@ -43,54 +35,47 @@ def protect_primaries(
     ramp: Samples,
     offset: NDArray[np.float64],
     period: float,
-    dip: Samples,
     fits_noise: bool,
-    after_srme: bool,
 ) -> None:
-    """Scale a (trace, time) model of the multiples, in place, by the trust that it deserves.
+    """Scale a model of the multiples, in place, by the share of it that can be trusted.
 
-        share = odds / (1 + odds)
-        odds = a (M / F) (M / S) (M / Z) (1 + b (h / H)^2) M / (M + c F)
+        share = odds / (1 + odds),   odds = a (M / S)^2.5 (M' / S')^0.5 + (M' / (b S'))^2.5
 
-    M is the power of the model, F that of the gather without it, and Z that of the model's stack.
-    S is the part of F that is not flat events with an AVO gradient; random noise counts in it only
-    for a solver that `fits_noise`, whose `a` is lower too. So is it `after_srme`.
-    H is the farthest offset that is not muted at that time.
+    M is the model's energy, and S that of the rest of the gather less its flat events with an AVO
+    gradient. M' and S' are the same over a few periods.
 
-    The model's stack is less sure than the rest, since it comes from the near traces, where events
-    have no moveout. So the model is then changed, mostly there, to keep this share of its stack:
+    The model's stack is less sure than the rest. Multiples stack only on the near traces, where
+    they are nearly flat. So the model is then changed, mostly there, to keep this much of its
+    stack, with h the gather's nearest offset and H its farthest:
 
-        k + (1 - k) odds / (1 + odds),   odds = (m M / S)^2 + (z Z / S)^2
+        share^3 / (1 + ((h / H)^2 / c)^2)
 
-    Over a dipping floor each peg-leg splits in two, whose stacks may cancel until one is removed.
-    So k and the root of these odds are divided by 1 + (dip / 4 degrees)^2, with a (time,) `dip`.
-
-    The powers are summed over the traces and smoothed in time, S over fewer periods than the
-    others. `period` is in samples. A time counts as far as the (time,) `ramp` lets it be changed.
+    Args:
+        model: (trace, time), at the level of `gather.data`.
+        gather: The gather that was fitted.
+        ramp: (time,) from 0 to 1: how far each time may be changed, and counts.
+        offset: (trace,).
+        period: The dominant period, in samples.
+        fits_noise: Whether the solver puts random noise into the model, as least squares does.
     """
     square = (offset**2 / max(np.max(offset**2), 1e-30)).astype(np.float32)
-    sums = np.zeros((10, model.shape[1]), np.float32)
+    count = model.shape[1]
+    sums = np.zeros((9, count), np.float32)
     _sum_over_traces(model, gather.data, gather.known, square, sums)
-    fold, y, yy, farthest, left, left_y, power, modelled, stacked, noise = sums
+    fold, y, yy, farthest, left, left_y, power, modelled, noise = sums
     fold = np.maximum(fold, 1)
     gradient = (left_y - left * y / fold) ** 2 / (np.abs(yy - y * y / fold) + 1e-4)
     scatter = np.maximum(power - left**2 / fold - gradient, 0)
-    count = model.shape[1]
-
-    rows = np.array([modelled, scatter, noise, power, stacked**2 / fold]) * ramp
-    (multiples, scattered, random, flat, stack), step = smoothed(rows, _LONG * period)
-    weakness = multiples / (multiples + _INTERBED * flat + 1e-30)
-    odds = at_samples(_ratio(multiples, flat) * _ratio(multiples, stack) * weakness, step, count)
-    scattered = _scatter(scattered, random, fits_noise)
-    stack_odds = _ratio(np.hypot(_MODEL_WEIGHT * multiples, _STACK_WEIGHT * stack), scattered) ** 2
-    level = 1 / (1 + (dip / _SPLITTING_DIP) ** 2)
-    doubt = (1 - _LEAST_STACKED * level) / (1 + at_samples(stack_odds, step, count) * level**2)
-
-    (multiples, scattered, random), step = smoothed(rows[:3], _SHORT * period)
-    odds *= at_samples(_ratio(multiples, _scatter(scattered, random, fits_noise)), step, count)
-    odds *= (_ODDS_WITH_NOISE if fits_noise else _ODDS) * (_AFTER_SRME if after_srme else 1)
+    if not fits_noise:
+        scatter -= (1 - _NOISE_COUNTED) * np.minimum(noise, scatter)
+    rows = np.array([modelled, scatter]) * ramp
+    near_in_time, step = smoothed(rows, _PERIODS * period)
+    local, overall = _ratio(*near_in_time), _ratio(*rows.sum(axis=1, dtype=float))
+    odds = _ODDS * overall**2.5 * np.sqrt(local) + (local / _SURE) ** 2.5
+    share = at_samples(odds / (1 + odds), step, count)
+    doubt = 1 - share**3 / (1 + (square.min() / _NEAREST) ** 2)
     reach = 1 / np.maximum(np.maximum.accumulate(farthest), np.float32(0.05))
-    _scale(model, gather.known, odds, doubt, reach, square, np.zeros((2, count), np.float32))
+    _scale(model, gather.known, share, doubt, reach, square, np.zeros((2, count), np.float32))
 
 
 def subtract(
@@ -139,12 +124,6 @@ def flat_energy_lost(
     return max(lost / whole, 0.0), early * step, late * step
 
 
-def _scatter(
-    not_flat: NDArray[np.float64], random: NDArray[np.float64], fits_noise: bool
-) -> NDArray[np.float64]:
-    return not_flat if fits_noise else np.maximum(not_flat - random, _NOISE_COUNTED * not_flat)
-
-
 def _ratio(above: NDArray[np.float64], below: NDArray[np.float64]) -> NDArray[np.float64]:
     return above / (below + 1e-6 * above + 1e-30)
 
@@ -153,7 +132,7 @@ def _ratio(above: NDArray[np.float64], below: NDArray[np.float64]) -> NDArray[np
 def _sum_over_traces(model, data, known, square, sums):  # type: ignore[no-untyped-def]
     """The sums at each time that `protect_primaries` needs, over the known samples."""
     fold, y, yy, farthest, left, left_y = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
-    power, modelled, stacked, noise = sums[6], sums[7], sums[8], sums[9]
+    power, modelled, noise = sums[6], sums[7], sums[8]
     for x in range(len(model)):
         row, trace, live, h = model[x], data[x], known[x], square[x]
         for t in range(len(row)):
@@ -174,20 +153,18 @@ def _sum_over_traces(model, data, known, square, sums):  # type: ignore[no-untyp
         for t in range(len(row)):
             weight = np.float32(live[t])
             modelled[t] += weight * row[t] * row[t]
-            stacked[t] += weight * row[t]
             step = trace[t] - row[t] - last_trace[t] + last_row[t]
             noise[t] += np.float32(0.5) * weight * np.float32(last_live[t]) * step * step
 
 
 @compiled(fastmath=True, error_model="numpy")
-def _scale(model, known, by_time, doubt, reach, square, sums):  # type: ignore[no-untyped-def]
+def _scale(model, known, share, doubt, reach, square, sums):  # type: ignore[no-untyped-def]
     """Apply the share, then take out `doubt` of the stack with weights 1 / (1 + (h / H)^2)^2."""
     one, stack, weights = np.float32(1), sums[0], sums[1]
     for x in range(len(model)):
         row, live, h = model[x], known[x], square[x]
         for t in range(len(row)):
-            odds = by_time[t] * (one + np.float32(_AT_FAR_OFFSETS) * reach[t] * h)
-            row[t] *= odds / (one + odds)
+            row[t] *= share[t]
             stack[t] += row[t] * np.float32(live[t])
             weights[t] += np.float32(live[t]) / (one + reach[t] * h) ** 2
     for t in range(len(stack)):

@@ -25,8 +25,9 @@ _RAMP_PERIODS = 2.0
 """The subtraction sets in over this many periods of the band's top."""
 _LEAD_PERIODS = 8.0
 """The fit begins at least this many dominant periods above the start, to hold its events whole."""
-_FLOOR_MULTIPLE = 4.0, 6.0
-"""The floor's first multiple gives way to peg-legs between these periods below the start."""
+_ONSET = 0.9, 1.0
+"""Between these shares of the start, intercepts begin to count. Earlier ones belong to primaries
+at wide angles, such as the sea floor's, which NMO leaves steep far below their own time."""
 _TIME_STEP = 64
 """The fit's first sample changes in such steps, so that gathers share operators."""
 _WRONG_PICKS = 0.06
@@ -78,7 +79,6 @@ class Subtraction:
     water_velocity: float
     protect: bool
     """Whether a model is subtracted only as far as it can be trusted."""
-    after_srme: bool
     smears: bool
     """Whether the solver spreads flat events and noise over all moveouts, like least squares."""
     output: str
@@ -119,6 +119,11 @@ class Subtraction:
             found.append((self.cut.moveouts(zone), float(start)))
         return found
 
+    @property
+    def _is_time_invariant(self) -> bool:
+        """Whether the curves are the same at every time, so that the fit may begin late."""
+        return self.setup.transform.curve.shape(np.ones(1)) is not None
+
     def _zones(self, block: Block, starts: Floats) -> tuple[list[Zone], list[Note]]:
         """What to remove from each gather, and warnings of those whose picks are far too fast."""
         zones = self.cut.zones(block)
@@ -128,6 +133,9 @@ class Subtraction:
         for gather in np.flatnonzero(starts < block.time.end).tolist():
             slow = slow_primaries(block, gather, self.period, self.water_velocity)
             zones[gather] = self.cut.beyond(zones[gather], slow)
+            if self.start.floor.found and self._is_time_invariant:
+                onset = _ONSET[0] * starts[gather], _ONSET[1] * starts[gather]
+                zones[gather] = replace(zones[gather], onset=onset)
             # With part of the spread, as at a line's ends, the scan is too unsure to blame picks.
             most_traces = 2 * block.live[gather].sum() > block.live.shape[1]
             if (
@@ -165,7 +173,7 @@ class Subtraction:
     def _separate(self, block: Block, energy: Floats, keep_multiples: bool) -> _Outcome:
         multiples = np.zeros(block.amplitude.shape, np.float32) if keep_multiples else None
         outcome = _Outcome(block.amplitude.copy(), multiples, *np.zeros((2, len(block))))
-        starts, dips = self.start.times(block), self.start.floor.dips(block)
+        starts = self.start.times(block)
         zones, outcome.notes = self._zones(block, starts)
         ranges = [None] * len(block) if self.ranges is None else self.ranges.at(block).tolist()
         alike: dict[tuple[Transform, Zone], list[int]] = {}
@@ -185,9 +193,8 @@ class Subtraction:
                     gathers = replace(gathers, cut=max(np.sort(cuts)[len(cuts) // 2], 0))
                 [models] = setup.solver.model(transform, gathers, [own_zone])
                 for number, model in enumerate(np.ascontiguousarray(models)):
-                    member = batch.members[number]
-                    place = starts[member], dips[member]
-                    self._take(model, batch, number, *place, transform, outcome)
+                    start = starts[batch.members[number]]
+                    self._take(model, batch, number, start, transform, outcome)
         outcome.removed /= np.maximum(energy.sum(axis=1), 1e-300)
         return outcome
 
@@ -200,8 +207,7 @@ class Subtraction:
             last = max(min(ROW_STEP * math.ceil(greatest - 1e-3), transform.count - 1), first + 1)
             ends = transform.curvatures[[first, last]].tolist()
             transform = replace(transform, first=ends[0], last=ends[1], count=last - first + 1)
-        # Only curves that are the same at every time, after NMO, can begin late in the record.
-        if self.cut.keeps_flat and transform.curve.shape(np.ones(1)) is not None:
+        if self.cut.keeps_flat and self._is_time_invariant:
             above = (start - _LEAD_PERIODS * self.period - time.start) / time.interval
             skipped = (
                 max(min(int(above), time.count - 2 * _TIME_STEP), 0) // _TIME_STEP * _TIME_STEP
@@ -216,7 +222,6 @@ class Subtraction:
         batch: Batch,
         number: int,
         start: float,
-        dip: float,
         transform: Transform,
         outcome: _Outcome,
     ) -> None:
@@ -228,11 +233,7 @@ class Subtraction:
             rise = (np.arange(time.count) - first) * time.interval * transform.band[1]
             ramp[:] = np.clip(rise / _RAMP_PERIODS, 0, 1)
         if self.protect:
-            # The floor's own multiple, just below the start, is the one that a dip does not split.
-            below = (np.arange(time.count) - first) / period
-            dips = np.interp(below, _FLOOR_MULTIPLE, [0, dip]).astype(np.float32)
-            how = self.smears, self.after_srme
-            protect_primaries(model, gather, ramp, batch.gathers.offset, period, dips, *how)
+            protect_primaries(model, gather, ramp, batch.gathers.offset, period, self.smears)
         target = outcome.primaries[member]
         outcome.removed[member], summed = subtract(model, ramp, gather, target, batch.traces)
         if outcome.multiples is not None:

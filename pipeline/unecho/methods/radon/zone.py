@@ -18,11 +18,14 @@ class Zone:
     taper: float = 0.0
     """Width of the ramp that is centred on each edge, as a curvature."""
     outside: bool = False
+    onset: tuple[float, float] | None = None
+    """If given, the zone fades in between these two intercepts, and holds nothing earlier."""
 
     @property
     def constant(self) -> bool:
         """Whether the zone is the same at every time."""
-        return all(len({q for _, q in edge}) == 1 for edge in (self.low, self.high) if edge)
+        level = (len({q for _, q in edge}) == 1 for edge in (self.low, self.high) if edge)
+        return all(level) and not self.onset
 
     @property
     def opens(self) -> bool:
@@ -44,6 +47,8 @@ class Zone:
             if edge:
                 at = np.interp(intercepts, *np.transpose(edge))
                 share *= np.clip(0.5 + sign * (curvatures[:, None] - at) / width, 0, 1)
+        if self.onset:
+            share *= np.interp(intercepts, self.onset, [0, 1])
         return 1 - share if self.outside else share
 
 
