@@ -88,7 +88,7 @@ def test_a_map_is_filled_in_from_its_controls():
     )
 
 
-def test_sail_lines_give_the_floor_and_its_dip_anywhere_on_the_map():
+def test_sail_lines_give_the_floor_and_its_slope_anywhere_on_the_map():
     def plane(x, y):
         return 0.5 + 2e-5 * x + 2e-4 * y
 
@@ -107,7 +107,7 @@ def test_sail_lines_give_the_floor_and_its_dip_anywhere_on_the_map():
     stream = replace(stream, survey=survey, read=read)
     floor, block = pick_sea_floor(stream), whole(stream)
     assert floor.times(block) == pytest.approx(plane(x, y)[:, 0], abs=0.004)
-    assert floor.dips(block) == pytest.approx(np.degrees(np.arctan(750 * 2.01e-4)), abs=0.6)
+    assert floor.surface.at(np.array([4e5 + 900, 150]))[1] == pytest.approx([2e-5, 2e-4], abs=1e-5)
     between_and_beyond = floor.at_position(4e5 + 900, [150, 800])
     assert between_and_beyond == pytest.approx(plane(900, np.r_[150, 800]), abs=0.005)
     column = whole(through(stream, SetSeaFloor())).extra["sea_floor_time"]

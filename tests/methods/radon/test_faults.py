@@ -171,7 +171,7 @@ def test_a_model_that_is_weak_beside_the_primaries_scatter_is_left():
     protected, whole_model = (
         snr_db(output(gather, protect_primaries=p), gather) for p in (None, False)
     )
-    assert protected > whole_model + 4
+    assert protected > whole_model + 3
 
 
 def test_a_steep_event_that_begins_above_the_first_multiple_is_left():

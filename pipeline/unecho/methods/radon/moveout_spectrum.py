@@ -96,9 +96,11 @@ class Control:
         return np.maximum(cut, after_srme * _CUT_AFTER_SRME * width)
 
     def _within(self, gap: Floats) -> Floats:
-        """Return the cut's place in a gap. In a wide one, it is the geometric mean of the gap and
-        the resolution, since both primaries and multiples leak less with distance."""
-        cut = np.minimum(_TOWARDS_MULTIPLES * gap, 0.9 * np.sqrt(np.abs(gap) * self.resolution))
+        """Return the cut's place in the gap between the primaries and the multiples.
+
+        Both leak less with distance, so in a wide gap it grows only as the gap's square root.
+        """
+        cut = np.minimum(_TOWARDS_MULTIPLES * gap, 0.75 * np.sqrt(np.abs(gap) * self.resolution))
         return np.maximum(cut, _LEAST_CUT * self.resolution)
 
     def _moveout(self, time: Floats, event: Floats, picked: Floats) -> Floats:
@@ -188,8 +190,11 @@ def _limits(
     left_out = min(max(_LEFT_OUT, _LEFT_OUT_OF_ALL / max(share, 1e-9)), 0.2)
     ends = np.searchsorted(total, total[-1] * np.array([left_out, 1 - left_out]))
     least, greatest = moveouts[ends] * np.interp(coherent, _COHERENT, [0, 1.2])
-    greatest = max(greatest + 2 * period, 10 * period)
-    return float(min(max(least, -greatest / 4), -4 * period)), float(greatest)
+    greatest = max(greatest / period + 2, 10)
+    periods = np.array([max(min(-least / period, greatest / 4), 4), greatest])
+    # Rounded up to half an octave, so that a slight change in the data seldom changes the range.
+    least, greatest = period * 2 ** (np.ceil(2 * np.log2(periods) - 1e-6) / 2)
+    return float(-least), float(greatest)
 
 
 def _ridge_and_onset(power: Floats, moveouts: Floats, width: float) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from unecho.methods.radon.outliers import LOUD
 
 _PERIODS = 4.0
 """The standard deviation of the Gaussian in time under which M' and S' are summed."""
-_ODDS, _SURE = 4.0, 8.0
+_ODDS, _SURE = 1.8, 20.0
 """The constants a and b of `protect_primaries`. With the exponents, they were fitted to the scores
 of gathers, near traces and stack on ray-traced, acoustic and elastic lines, raw and after SRME."""
 _NOISE_COUNTED = 0.3

@@ -25,9 +25,9 @@ _RAMP_PERIODS = 2.0
 """The subtraction sets in over this many periods of the band's top."""
 _LEAD_PERIODS = 8.0
 """The fit begins at least this many dominant periods above the start, to hold its events whole."""
-_ONSET = 0.9, 1.0
-"""Between these shares of the start, intercepts begin to count. Earlier ones belong to primaries
-at wide angles, such as the sea floor's, which NMO leaves steep far below their own time."""
+_ONSET = 1.72
+"""Intercepts count from this multiple of the floor's time, or from the start if that is earlier.
+Before it they belong to primaries at wide angles, which NMO leaves steep far below their time."""
 _TIME_STEP = 64
 """The fit's first sample changes in such steps, so that gathers share operators."""
 _WRONG_PICKS = 0.06
@@ -130,12 +130,13 @@ class Subtraction:
         notes: list[Note] = []
         if not (self.protect and self.cut.keeps_flat):
             return zones, notes
+        floors = self.start.floor.times(block)
         for gather in np.flatnonzero(starts < block.time.end).tolist():
             slow = slow_primaries(block, gather, self.period, self.water_velocity)
             zones[gather] = self.cut.beyond(zones[gather], slow)
             if self.start.floor.found and self._is_time_invariant:
-                onset = _ONSET[0] * starts[gather], _ONSET[1] * starts[gather]
-                zones[gather] = replace(zones[gather], onset=onset)
+                onset = min(_ONSET * floors[gather], starts[gather])
+                zones[gather] = replace(zones[gather], onset=(0.9 * onset, onset))
             # With part of the spread, as at a line's ends, the scan is too unsure to blame picks.
             most_traces = 2 * block.live[gather].sum() > block.live.shape[1]
             if (

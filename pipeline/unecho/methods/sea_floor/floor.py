@@ -87,13 +87,6 @@ class SeaFloor:
         exact = self.at_position(*np.moveaxis(_positions(block, "source", "receiver"), -1, 0))
         return np.where(np.isfinite(exact), exact, times)
 
-    def dips(self, block: Block) -> Floats:
-        """Return the floor's (gather,) dips in degrees, or 0 where there are no coordinates."""
-        if self.surface is None:
-            return np.zeros(len(block))
-        slope = np.linalg.norm(self.surface.at(gather_positions(block))[1], axis=-1)
-        return np.degrees(np.arctan(np.nan_to_num(slope) * self.water_velocity / 2))
-
 
 def on_nearest_trace(block: Block, values: NDArray[Any]) -> Floats:
     """Return each gather's value on its nearest trace, from (gather, trace, ...) values."""

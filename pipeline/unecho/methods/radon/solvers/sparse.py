@@ -24,11 +24,11 @@ FIRST_LEVEL = 1.3
 """The first iteration keeps only what stands above this multiple of the panel's rms."""
 SPAN = 40.0
 """The panel's rms is taken as if its energy were spread over this many periods of moveout."""
-NEIGHBOURHOOD, SECTION = 1.0, 8.0
+NEIGHBOURHOOD, SECTION = 1.3, 8.0
 """The periods over which a sample's power, and the panel's rms, are averaged."""
 FLOOR = 0.03
 """This share of the panel's mean power is added at every time, so that silence is not fitted."""
-FLAT_RELIEF, FLAT_WIDTH = 0.9, 0.25
+FLAT_RELIEF, FLAT_WIDTH = 0.93, 0.27
 """After NMO the level's square is lower by the first share at zero moveout, under a Gaussian whose
 standard deviation is the second share of the cut, and half a period at most. Primaries are dense
 there, and weak ones would otherwise be shared among the strong multiples that cross them."""
