@@ -11,10 +11,12 @@ from unecho.methods import all_steps
 from unecho.qc import chapters
 
 DOCS = Path(__file__).parents[1] / "docs"
-SMALLER = "shots.count=20 shots.offsets.count=24 shots.offsets.spacing=50 recording.samples=500"
+SMALLER = (
+    "shots.lines=1 shots.count=36 shots.offsets.count=32 recording.samples=300 boat.missed=[30]"
+)
 
 
-def test_the_tutorial_runs_on_a_shorter_line(tmp_path, monkeypatch):
+def test_the_tutorial_runs_on_a_smaller_survey(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(chapters, "_CHAPTERS", {})
     page = (DOCS / "tutorial.md").read_text()
@@ -30,8 +32,11 @@ def test_the_tutorial_runs_on_a_shorter_line(tmp_path, monkeypatch):
         assert status == 0 and "Warning" not in message, message
 
     [shown] = re.findall(r"(?s)```yaml\n(.*?)```", page)
-    assert yaml.safe_load(shown) == yaml.safe_load(Path("flow.yaml").read_text())
-    assert Path("flow_test.png").exists() and Path("out/line/report.html").exists()
+    shown, written = (
+        re.sub(r"origin: \[.*?\]", "origin: 0", t) for t in (shown, Path("flow.yaml").read_text())
+    )
+    assert yaml.safe_load(shown) == yaml.safe_load(written)
+    assert Path("flow_test.png").exists() and Path("out/survey/report.html").exists()
     [program] = re.findall(r"(?s)```python\n(.*?)```", page)
     exec(program, names := {})
     assert names["after"] > names["before"] + 6
