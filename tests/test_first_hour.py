@@ -33,7 +33,7 @@ def test_the_tutorial_runs_on_a_smaller_survey(tmp_path, monkeypatch):
 
     [shown] = re.findall(r"(?s)```yaml\n(.*?)```", page)
     shown, written = (
-        re.sub(r"origin: \[.*?\]", "origin: 0", t) for t in (shown, Path("flow.yaml").read_text())
+        re.sub(r"azimuth: .*?\]", "origin: 0", t) for t in (shown, Path("flow.yaml").read_text())
     )
     assert yaml.safe_load(shown) == yaml.safe_load(written)
     assert Path("flow_test.png").exists() and Path("out/survey/report.html").exists()

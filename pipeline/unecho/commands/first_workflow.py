@@ -60,7 +60,9 @@ def write_first_workflow(document: Document, output: str, velocity: str | None) 
         names = list(kind.survey.grid)
         if not is_cube(options.path[0]) or names == ["shot"]:
             keys["gather"] = names[0] if len(names) == 1 else names
-    name = re.sub(r"[^A-Za-z0-9_-]+", "_", _survey_name(options.path))[:60].strip("_")
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", _survey_name(options.path, given["path"]))[:60].strip(
+        "_"
+    )
     out, summary = f"out/{name or 'survey'}", _summary(kind)
     lines = [
         *_comment(summary),
@@ -86,10 +88,10 @@ def _wanted_navigation(options: InputOptions, paths: Any) -> dict[str, Any]:
     return {} if not beside or has_positions(options) else beside
 
 
-def _survey_name(paths: Sequence[str]) -> str:
-    """That of the one file, or of the folder of several."""
+def _survey_name(paths: Sequence[str], given: Any) -> str:
+    """That of the one file, or of the folder of a pattern or of several files."""
     first = PurePath(paths[0])
-    return first.stem if len(paths) == 1 else first.parent.name
+    return first.stem if len(paths) == 1 and first.name in str(given) else first.parent.name
 
 
 def _with_paths_from(folder: str, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -65,7 +65,9 @@ def trial_picture(
 def stack_difference(first: Outcome, other: Outcome) -> float | None:
     """The energy of the difference, as a share of the first stack's; None if they are unlike."""
     ours, theirs = first[0], other[0]
-    same_places = all(np.array_equal(labels, theirs.keys.get(n)) for n, labels in ours.keys.items())
+    same_places = all(
+        np.array_equal(labels, theirs.keys.get(n, ())) for n, labels in ours.keys.items()
+    )
     if not same_places or ours.time != theirs.time:
         return None
     energy = np.square(ours.amplitude, dtype=float).sum()

@@ -46,6 +46,10 @@ def workflow_schema() -> dict[str, Any]:
     }
     paths = {"anyOf": [text, {"type": "array", "items": text}]}
     definitions["InputOptions"]["properties"]["path"] = paths
+    navigation = definitions["InputOptions"]["properties"]["navigation"]
+    navigation["anyOf"] += paths["anyOf"]
+    definitions["NavigationOptions"]["properties"] |= {"path": paths, "log": paths}
+    definitions["NavigationOptions"]["properties"]["crs"]["anyOf"].append({"type": "integer"})
     cluster = definitions["ClusterOptions"]["properties"]
     cluster |= {"file": text, "memory": {"type": ["string", "integer"]}}
     schema = definitions.pop("Settings") | {"title": "unecho workflow"}
