@@ -22,6 +22,7 @@ from benchmarks import (
     startup,
     viewer,
     wave_faults,
+    wavelet,
 )
 from benchmarks.papers.common import NoData
 
@@ -45,6 +46,7 @@ BENCHMARKS = {
     "viewer": viewer.run,
     "workers": scaling.workers,
     "scoreboard": scoreboard.run,
+    "wavelet": wavelet.run,
     "srme_quality": srme.quality,
     "srme_other_seed": lambda folder: srme.quality(folder, seed=3),
     "srme_geometries": srme.geometries,

@@ -150,7 +150,7 @@ def _ranges(cell: str, key: str) -> list[tuple[float, float]]:
     if key == "offset" and re.fullmatch(r"[-+]?\d{1,15}[.,](\d{1,2}|\d{4,})", text):
         return [(round(float(text.replace(",", "."))),) * 2]
     # NumPy saves 1204 as 1.204000e+03. A spreadsheet's 1.20E+03 has lost digits, and is refused.
-    written = re.fullmatch(r"-?\d\.(\d+)e\+(\d\d)", text)
+    written = re.fullmatch(r"-?\d\.?(\d*)e\+(\d\d)", text)
     if written and len(written[1]) >= int(written[2]) and float(text).is_integer():
         return [(float(text), float(text))]
     spans = []

@@ -19,8 +19,9 @@ _WIDTHS = (0.2, 0.4, 0.8)
 _PULSES = 5
 _GROUPS = 5
 """Ranges of offset, of which all but one must show the bubble."""
-_LEAST_CORRELATION = 0.2
-"""Between the data and its past at the bubble's period, as a mean over the ranges."""
+_LEAST_CORRELATION, _PLAIN_CORRELATION = 0.2, 0.6
+"""Between the data and its past at the bubble's period, as a mean over the ranges: the least that
+is believed, and the least at which the shape of the pulses is fitted as well as their size."""
 _QUIETEST = 1e-5
 """No time counts as quieter than this share of its trace's peak power."""
 
@@ -85,10 +86,14 @@ def find_bubble(traces: Samples, distance: Floats) -> Bubble | None:
     centres = centres[centres < lags[-1] - period]
     shifts = pulses(centres, 0.3) * np.subtract.outer(lags, centres) / period
     basis = np.hstack([shifts, *(pulses(centres, width) for width in _WIDTHS)])
-    taps = np.zeros(len(lags))
+    if mean[best] < _PLAIN_CORRELATION:  # Free shapes would fit the reflections too.
+        basis = np.hstack([shifts[:, :1], pulses(centres[:3], 0.32)])
+    taps, trust = np.zeros(len(lags)), np.maximum(smooth[:, best], 0) ** 2
     for _ in range(8):
-        each = [_products(group, taps, half) for group in groups]
-        taps = _solve(sum(part / part.trace() for part in each), basis, 1e-4)
+        each = np.array([_products(group, taps, half) for group in groups])
+        taps = _solve(
+            np.tensordot(trust / (np.einsum("gkk->g", each) + 1e-300), each, 1), basis, 1e-4
+        )
     inverse = np.zeros(lags[-1] + step)
     inverse[lags] = taps
     inverse = np.convolve(inverse, np.bartlett(2 * step + 1) / step, "same")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -74,7 +75,8 @@ def remove_ghosts(
     count = data.shape[1]
     period = min(float(np.median(dominant_period(np.diff(data), each=True))), count) * 1.2
     spacing = np.ptp(position) / max(len(position) - 1, 1)
-    windows = list(_windows(len(data), spacing / (sea.velocity * period * interval)))
+    wavelength = sea.velocity * period * interval
+    windows = list(_windows(len(data), spacing / wavelength))
     # Nothing may wrap round in time: neither a wave's moveout, nor its ghosts, nor their ringing.
     aperture = max(np.ptp(position[rows]) for rows in windows)
     delay = (aperture + 2 * np.max(source_depth + receiver_depth)) / sea.velocity / interval
@@ -103,14 +105,23 @@ def remove_ghosts(
     damping = len(sines) * (_DAMPING + _NOISE_DAMPING * noise / signal.max())
     # What is not fitted is turned down as the steep waves are, and never up.
     rest = 1 / np.sqrt(1 + 3 * ghosts[:, cosines > 0.85].mean(axis=1))
+
+    @lru_cache(maxsize=1)  # Along a regular cable at one depth, all windows are alike.
+    def operators(*geometry: tuple[float, ...]) -> tuple[Spectra, "_Operator"]:
+        """What turns the waves into the change of the data, and what turns them into the data."""
+        delay, source, receiver = map(np.array, geometry)
+        waves = _plane_waves(frequency, np.outer(delay, sines)) * weights[:, None]
+        ghosted = waves * (ghost(source) * ghost(receiver))
+        return waves - ghosted * rest[:, None, None], _Operator.of(ghosted, damping, count * noise)
+
     change, total = np.zeros_like(spectra), np.zeros((len(data), 1), np.float32)
     for rows in windows:
-        distance = (position[rows] - position[rows].mean()) / sea.velocity
-        waves = _plane_waves(frequency, np.outer(distance, sines)) * weights[:, None]
-        operator = waves * (ghost(source_depth[rows].mean()[None]) * ghost(receiver_depth[rows]))
-        steps = period * times / length
-        problem = _problem(spectra[rows].T, known[rows].T, operator, damping, count * noise, steps)
-        waves -= operator * rest[:, None, None]
+        place = _evened(position[rows], spacing, wavelength)
+        source = (float(np.median(source_depth[rows])),)
+        waves, operator = operators(
+            tuple(place / sea.velocity), source, tuple(receiver_depth[rows])
+        )
+        problem = operator.problem(spectra[rows].T, known[rows].T, period * times / length)
         taper = np.hanning(2 * len(rows) + 1)[1::2, None].astype(np.float32)
         change[rows] += (waves @ sparse_fit(problem)[..., None])[..., 0].T * taper
         total[rows] += taper
@@ -133,6 +144,14 @@ def _windows(count: int, spacing: float) -> Iterator[NDArray[np.intp]]:
         size = min(int(np.clip(round(wanted / stride), 6, LANES)), len(rows))
         starts = np.linspace(0, len(rows) - size, math.ceil(2 * (len(rows) - size) / size) + 1)
         yield from (rows[start : start + size] for start in np.rint(starts).astype(int))
+
+
+def _evened(position: Floats, spacing: float, wavelength: float) -> Floats:
+    """A window's positions from its middle. Those that are even but for rounding are made so."""
+    place = position - position.mean()
+    steps = max(round(np.ptp(place) / max(len(place) - 1, 1) / spacing), 1) if spacing else 0
+    even = steps * spacing * (np.arange(len(place)) - (len(place) - 1) / 2)
+    return even if np.abs(place - even).max() < wavelength / 50 else place
 
 
 def _directions(*, vertical: bool) -> tuple[Samples, Samples]:
@@ -186,21 +205,32 @@ def _power_and_noise(data: Samples, period: float, length: int) -> tuple[Floats,
     return np.interp(fine, coarse, power), np.interp(fine, coarse, np.minimum(noise, power))
 
 
-def _problem(
-    data: Spectra, known: Samples, operator: Spectra, damping: Floats, noise: Floats, period: float
-) -> Problem:
-    """Add the preconditioner (A A* + damping)^-1 and the thresholds.
+@dataclass(frozen=True, eq=False)
+class _Operator:
+    """One window's operator A, as (frequency, trace, wave), and what follows from it alone."""
 
-    `noise` is its power in the data's spectra, and `period` is in the samples of the model.
-    """
-    adjoint, times = operator.conj().transpose(0, 2, 1), len(known) // 2
-    normal = operator @ adjoint
-    np.einsum("fxx->fx", normal)[:] += damping[:, None]
-    inverse = np.linalg.inv(normal)
-    first = fft.ifft((adjoint @ (inverse @ data[..., None]))[..., 0], times, axis=0, norm="forward")
-    level = running_mean((np.abs(first) ** 2).mean(axis=1), round(6 * period), 2)
-    gain = np.einsum("fxx->f", inverse).real - damping * (np.abs(inverse) ** 2).sum(axis=(1, 2))
-    falling = np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, _ITERATIONS)
-    thresholds = np.outer(falling, level) + _NOISE_THRESHOLD * (gain @ noise) / operator.shape[2]
-    decay = math.exp(-0.6 / period)
-    return Problem(data, known, operator, inverse, thresholds.astype(np.float32), decay)
+    forward: Spectra
+    preconditioner: Spectra
+    """(A A* + damping)^-1."""
+    noise: float
+    """The power that the data's noise adds to a wave in one iteration."""
+
+    @classmethod
+    def of(cls, forward: Spectra, damping: Floats, noise: Floats) -> "_Operator":
+        """`damping`, and the power of the `noise` in the data's spectra, are by frequency."""
+        normal = forward @ forward.conj().transpose(0, 2, 1)
+        np.einsum("fxx->fx", normal)[:] += damping[:, None]
+        inverse = np.linalg.inv(normal)
+        gain = np.einsum("fxx->f", inverse).real - damping * (np.abs(inverse) ** 2).sum(axis=(1, 2))
+        return cls(forward, inverse, float(gain @ noise) / forward.shape[2])
+
+    def problem(self, data: Spectra, known: Samples, period: float) -> Problem:
+        """Add the thresholds for some data. `period` is in the samples of the model."""
+        weighted = (self.preconditioner @ data[..., None]).conj().transpose(0, 2, 1)
+        first = (weighted @ self.forward)[:, 0].conj()
+        power = np.abs(fft.ifft(first, len(known) // 2, axis=0, norm="forward")) ** 2
+        level = running_mean(power.mean(axis=1), round(6 * period), 2)
+        falling = np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, _ITERATIONS)
+        thresholds = (np.outer(falling, level) + _NOISE_THRESHOLD * self.noise).astype(np.float32)
+        decay = math.exp(-0.6 / period)
+        return Problem(data, known, self.forward, self.preconditioner, thresholds, decay)
