@@ -106,7 +106,9 @@ def _content(path: str) -> str | None:
         )
 
     held = columns(position_table.NAMES)
-    if held & {"record", "shot_point"} and any(re.search("(^|_)(x|longitude)$", n) for n in held):
+    if held & {"record", "shot_point", "shot"} and any(
+        re.search("(^|_)(x|longitude)$", n) for n in held
+    ):
         return "positions"
     held = columns(observer_log.NAMES)
     numbers = len(held & {"record", "file", "shot_point", "shot"})

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from unecho.core.errors import InputError
 from unecho.geometry.acquisition import Acquisition
 from unecho.geometry.bins import Binning, Bins
-from unecho.geometry.columns import Columns, Values
+from unecho.geometry.columns import Columns, Values, position
 from unecho.geometry.fitting import FittedBins, fit_bins
 from unecho.geometry.outline import Outline
-from unecho.geometry.sampling import Sample
 from unecho.geometry.table import Scan
 
 _MOST_BINS = 50_000_000
@@ -26,19 +25,31 @@ def suitable_bins(
     name: str, scan: Scan, outline: Outline, acquisition: Acquisition
 ) -> FittedBins | None:
     """Return bins as far apart as the midpoints are, or None if the positions give none."""
-    sample = Sample.of(scan)
-    if not (outline.has_positions and sample.group_interval > 0):
+    steps = [step for step in scan(_group_interval) if step > 0]
+    if not (outline.has_positions and steps and (np.abs(np.diff(outline.source)) > 0).any()):
         return None
-    length, width = _round(sample.group_interval / 2), _between_midpoint_lines(outline)
-    if acquisition.cables > 1 and outline.feathering is None:
-        width = length  # On land, the midpoints do not lie in lines along the shots.
-    is_3d = width > 0 and (acquisition.cables > 1 or width < _WIDEST_BIN * sample.spread)
+    length, width = float(np.median(steps)) / 2, _between_midpoint_lines(outline)
+    if acquisition.cables > 1 and outline.feathering is None:  # Land spreads lie across the shots.
+        shot_steps = np.abs(np.diff(outline.source))
+        length, width = float(np.median(shot_steps[shot_steps > 0])) / 2, length
+    spread = np.nanmax(np.abs(outline.columns["mean_offset"]))
+    is_3d = width > 0 and (acquisition.cables > 1 or width < _WIDEST_BIN * spread)
+    length = _round(length)
     try:
         return fit_bins(
             name, Binning(size=(length, _round(width)) if is_3d else length), scan, acquisition
         )
     except InputError:
         return None
+
+
+def _group_interval(traces: Columns) -> float:
+    """Return the usual distance from one channel to the next, or 0 if none has a neighbour."""
+    source, channel = position(traces, "source"), traces["channel"]
+    order = np.lexsort((channel, traces["cable"], source.imag, source.real))
+    next_door = (np.diff(source[order]) == 0) & (np.diff(channel[order]) <= 1)
+    steps = np.abs(np.diff(position(traces, "receiver")[order]))[next_door]
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
 def _between_midpoint_lines(outline: Outline) -> float:
@@ -54,18 +65,11 @@ def _between_midpoint_lines(outline: Outline) -> float:
     if len(groups) == 1:
         groups = [aside[outline.line == n] for n in np.unique(outline.line)]
     places = np.sort([np.nanmean(group) for group in groups if np.isfinite(group).any()])
-    steps = np.diff(places)
-    if not steps.any():
+    if not (steps := np.diff(places)).any():
         return 0.0
-    # Lines that coincide, as reshoots do, leave no gap.
-    return float(
-        np.mean(
-            steps[
-                (steps > steps.max() / 4)
-                & (steps < 1.5 * np.median(steps[steps > steps.max() / 4]))
-            ]
-        )
-    )
+    # Lines that coincide, as reshoots do, leave no gap, and a missing line leaves a double one.
+    steps = steps[steps > steps.max() / 4]
+    return float(np.mean(steps[steps < 1.5 * np.median(steps)]))
 
 
 def _round(size: float) -> float:

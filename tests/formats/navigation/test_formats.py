@@ -41,6 +41,22 @@ def long_table():
         {f"line_{n}.p190": p190(some(TABLE, n == LINE), name=f"X{'BA'[n - 1]}") for n in (1, 2)},
         sps(TABLE, 0),
         sps(TABLE, 2),
+        {
+            name.replace("survey", f"line{n}"): text
+            for n in (1, 2)
+            for name, text in sps(some(TABLE, n == LINE), 2).items()
+        },
+        {
+            "a.csv": csv(
+                "trace,line,shot,sp,channel,sx,sy,gx,gy",
+                TABLE["id"],
+                LINE,
+                TABLE["record"],
+                POINT,
+                CHANNEL,
+                *ENDS,
+            )
+        },
         {"a.csv": csv("line,shot,channel,sx,sy,gx,gy", LINE, POINT, CHANNEL, *ENDS)},
         {
             "a.csv": csv(
@@ -161,7 +177,7 @@ def test_real_sps_files(shared, tmp_path, receivers, relation, records):
     columns, warnings = merged(tmp_path, table, texts, files="land")
     assert np.isfinite(columns["offset"]).all()
     assert columns["shot_point"][:240:48].tolist() == [102, 104, 106, 108, 110]
-    assert (columns["source_x"][0], columns["source_depth"][0]) == (338931.7, 16)
+    assert [columns[f"source_{n}"][0] for n in ("x", "depth", "elevation")] == [338931.7, 16, 78.7]
     assert (columns["receiver_x"][1], columns["receiver_y"][1]) == (338916.1, 5540622.9)
     assert columns["offset"].min() < 0 < columns["offset"].max()
     assert columns["cable"][:48:12].tolist() == [1, 2, 3, 4]

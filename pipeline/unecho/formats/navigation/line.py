@@ -23,7 +23,7 @@ class Line:
     shots: Columns
     """One row a shot, in the file's order: `source_x`, `source_y`, and `shot_point` or `record`.
 
-    There may also be `gun`, `source_depth`, `source_water_depth`, `day_of_year` and `time_of_day`.
+    There may also be `gun`, the depths and elevation at the source, and the day and time.
     """
     read_receivers: Callable[[Indices], Columns] | None
     """Given ascending rows of `shots`, returns one row for each receiver of those shots.

@@ -97,10 +97,16 @@ def _read_sources(part: tuple[RecordFile, Header, int]) -> Columns:
         "gun": np.array(
             [int(c, 36) if c.isascii() and c.isalnum() else np.nan for c in records.text(18, 18)]
         ),
-        "source_water_depth": np.abs(records.numbers(65, 70)) * header.height_scale,
+        "source_water_depth": _depths(records, header, 65, 70),
         "day_of_year": records.numbers(71, 73),
         "time_of_day": clock_seconds(records, 74),
     }
+
+
+def _depths(records: Records, header: Header, first: int, last: int) -> NDArray[np.float64]:
+    """Return depths in the unit of the map. Writers put 0 where they do not know."""
+    depth = np.abs(records.numbers(first, last)) * header.height_scale
+    return np.where(depth > 0, depth, np.nan)
 
 
 def _degrees(records: Records, header: Header, first: int, last: int) -> NDArray[np.float64]:
@@ -177,7 +183,7 @@ def _read_groups(
             )
         for at in _GROUP_COLUMNS:
             group = records.numbers(at, at + 3, "group number")
-            depth = np.abs(records.numbers(at + 22, at + 25)) * header.height_scale
+            depth = _depths(records, header, at + 22, at + 25)
             part: Columns = {
                 "shot": shot,
                 "cable": cable,

@@ -36,13 +36,15 @@ _AXES = {
     "y": "(utm|map|grid)?(y|n|north|northings?)(coord(inate)?|utm|pos)?",
     "longitude": "lon|long|lng|longitude",
     "latitude": "lat|latitude",
-    "depth": "depth|z",
+    "depth": "depth",
 }
 NAMES = {
     "line": LINE,
     "record": RECORD,
-    "shot_point": f"{SHOT_POINT}|shots?",
-    "channel": f"{CHANNEL}|trace",
+    "shot_point": SHOT_POINT,
+    "shot": "shots?",
+    "channel": CHANNEL,
+    "trace": "trace",
     "cable": CABLE,
     "group": "(receiver|rec)?(group|grp)|receiver|rcv",
     "gun": "gun(array)?|source|src|array",
@@ -141,6 +143,7 @@ def _read_receivers(path: str, name: str, shots: Columns, wanted: Indices) -> Co
 @lru_cache(maxsize=2)
 def _read(path: str, version: object) -> _Positions:
     table = read_table(path, "navigation file", NAMES, _EXAMPLE, max_bytes=_MAX_BYTES)
+    table = _with_vague_headings_settled(table)
     shared = {key: table.numbers(key) for key in ("record", "shot_point") if key in table}
     geographic = not any(f"{end}x" in table for end in _ENDS)
     axes = ("longitude", "latitude") if geographic else ("x", "y")
@@ -184,6 +187,16 @@ def _read(path: str, version: object) -> _Positions:
         raise InputError(f"{path}: the positions are in kilometres. Give metres or feet.")
     unit_name = "ft" if unit in ("ft", "feet") else "m" if re.match("m$|met", unit) else None
     return _Positions(found["source_"], found["receiver_"], geographic, unit_name)
+
+
+def _with_vague_headings_settled(table: Table) -> Table:
+    """Return the table with "shot" and "trace" standing for the columns that it lacks."""
+    meant: dict[str | None, str] = {"shot": "record" if "shot_point" in table else "shot_point"}
+    meant |= {"trace": "channel"}
+    meant = {vague: name for vague, name in meant.items() if name not in table}
+    return replace(
+        table, headings=[replace(h, name=meant.get(h.name, h.name)) for h in table.headings]
+    )
 
 
 def _source_columns(table: Table) -> Columns:

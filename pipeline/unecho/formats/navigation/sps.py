@@ -18,6 +18,7 @@ from unecho.formats.navigation.line import (
     stacked,
     take,
 )
+from unecho.formats.navigation.matching import stem
 from unecho.formats.navigation.projection import stated_system
 
 FIELDS = {
@@ -44,17 +45,31 @@ FIELDS = {
 """The first and last column of each field, in revision 0 and in revision 2.1."""
 _POINT_FIELDS, _RELATION_FIELDS = list(FIELDS)[:8], list(FIELDS)[8:]
 _ONE_IF_BLANK = ("index", "source_index", "receiver_index", "channel_step")
-_MAY_BE_BLANK = ("depth", "water_depth", "easting", "northing", "elevation")
+_HEIGHTS = ("depth", "water_depth", "elevation")
 
 Overrides = Mapping[str, tuple[int, int]]
 
 
 def read_sps(files: Sequence[RecordFile], overrides: Overrides) -> list[Line]:
     """Return one line for each source line. `overrides` moves fields to other columns."""
-    found: dict[str, list[Columns]] = {letter: [] for letter in "SRX"}
-    for file in files:
-        for letter, parts in found.items():
-            parts += _read_records(file, letter, overrides)
+    read = {file: {k: _read_records(file, k, overrides) for k in "SRX"} for file in files}
+    # Where each name has its own S, R and X files, their points are numbered on their own too.
+    sets = [
+        [file for file in files if stem(file.path) == name]
+        for name in dict.fromkeys(stem(file.path) for file in files)
+    ]
+    if not all(any(read[file][k] for file in own) for own in sets for k in "SRX"):
+        sets = [list(files)]
+    return [
+        line
+        for own in sets
+        for line in _lines(
+            own, {k: [part for file in own for part in read[file][k]] for k in "SRX"}
+        )
+    ]
+
+
+def _lines(files: list[RecordFile], found: dict[str, list[Columns]]) -> list[Line]:
     if not found["S"] or bool(found["R"]) != bool(found["X"]):
         missing = " or ".join(letter for letter, parts in found.items() if not parts)
         raise InputError(
@@ -113,12 +128,14 @@ def _read_records(file: RecordFile, letter: str, overrides: Overrides) -> list[C
         if name.endswith("line"):
             columns[name] = _line_names(records.text(first, last))
             continue
-        checked = name not in ("depth", "water_depth", "elevation", *_ONE_IF_BLANK)
+        checked = name not in (*_HEIGHTS, *_ONE_IF_BLANK)
         label = name.replace("_", " ")
         columns[name] = records.numbers(first, last, label if checked else None, name == "northing")
         if name in _ONE_IF_BLANK:
             columns[name] = np.fmax(columns[name], 1)
-        elif name not in _MAY_BE_BLANK and (blank := np.isnan(columns[name])).any():
+        elif name in _HEIGHTS:  # Writers put 0 where they do not know.
+            columns[name][columns[name] == 0] = np.nan
+        elif name not in ("easting", "northing") and (blank := np.isnan(columns[name])).any():
             raise records.fault(
                 int(np.argmax(blank)),
                 f"the {label}, in columns {first}-{last}, is blank. Fill it in, or say where it "
@@ -153,6 +170,7 @@ def _shots(sources: Columns, rows: Indices) -> Columns:
         "source_x": "easting",
         "source_y": "northing",
         "source_depth": "depth",
+        "source_elevation": "elevation",
         "source_water_depth": "water_depth",
         "day_of_year": "day_of_year",
         "time_of_day": "time_of_day",
