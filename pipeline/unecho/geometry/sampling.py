@@ -13,7 +13,7 @@ from unecho.geometry.columns import POSITIONS, Columns, Merged, hashed, position
 from unecho.geometry.shots import Shots, distinct_shots, list_shots, shot_keys
 from unecho.geometry.table import Scan
 
-_TRACES = 8192
+_TRACES = 2048
 _NAMES = ("line", "gun", "record", "channel", "offset", "live", *POSITIONS)
 
 Traces = dict[str, NDArray[Any]]
@@ -73,7 +73,9 @@ def _sample_part(columns: Columns) -> tuple[Shots, Traces, Traces]:
     traces["hash"] = hashed(keys, *(traces[name] for name in ("channel", *POSITIONS[2:4])))
     if not np.isfinite(traces["source_x"]).all():
         traces["hash"] = hashed(traces["hash"], traces["cdp_x"], traces["cdp_y"])
-    return list_shots(keys, traces), *_thinned(traces, traces)
+    sample, first_line = _thinned(traces, traces)
+    # Most parts hold one line, and then send one sample for both.
+    return list_shots(keys, traces), sample, first_line if np.diff(traces["line"]).any() else sample
 
 
 def _thinned(traces: Traces, first_line: Traces) -> tuple[Traces, Traces]:
