@@ -5,7 +5,7 @@ driver adds up the counts, so it holds a few numbers for each gather and none fo
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,7 @@ MAX_BINS = 500_000_000
 MAX_GATHER_BYTES = 1 << 33
 _USUAL_FOLD = {"shot": 500_000, "receiver": 500_000, "cdp": 10_000, "inline": 50_000}
 _LEAST_OCCUPANCY = 0.02
+_BATCH_ROWS = 2_000_000
 
 
 def count_keys(keys: Keys, sums: NDArray[np.int64]) -> tuple[KeyCounts, NDArray[np.intp]]:
@@ -134,6 +135,8 @@ class Grid:
     traces: int
     fault: str | None = None
     """Why the keys look wrong, with the numbers."""
+    sums: Sequence[NDArray[np.int64]] = ()
+    """The parts' other sums in each bin."""
 
     @property
     def labels(self) -> Mapping[str, NDArray[np.int64]]:
@@ -145,28 +148,33 @@ class Grid:
 
 
 def make_grid(
-    names: Sequence[str], total: KeyCounts, samples: int, *, check: bool, ranked: bool = False
+    names: Sequence[str],
+    parts: Iterable[KeyCounts],
+    most_traces: int,
+    samples: int,
+    *,
+    check: bool,
+    ranked: bool = False,
 ) -> Grid:
-    """Only keys that occur become labels, or with `ranked` are numbered from 1.
+    """Add up the counts of some parts, which hold no more than `most_traces` between them.
 
-    `samples` is the length of a trace. Without `check`, only an impossible grid is a fault.
+    Only keys that occur become labels, or with `ranked` are numbered from 1. `samples` is the
+    length of a trace. Without `check`, only an impossible grid is a fault.
     """
-    keys, folds = total[:, : len(names)], total[:, len(names)]
-    along = tuple(np.unique(column) for column in keys.T)
+    most_bins = min(MAX_BINS, max(2500, most_traces / _LEAST_OCCUPANCY) if check else MAX_BINS)
+    along, traces, sums = _sums_by_bin(parts, len(names), most_bins)
     numbers = [np.arange(1, len(found) + 1) if ranked else found for found in along]
-    labels, traces = dict(zip(names, numbers, strict=True)), int(folds.sum())
+    labels = dict(zip(names, numbers, strict=True))
     gathers = NewGrid(along, labels, 0)
     if traces == 0:
         return Grid(gathers, None, 0)
     size = math.prod(gathers.shape)
     extent = " by ".join(f"{len(v):,} {name}s ({v[0]} to {v[-1]})" for name, v in labels.items())
     sparse = f"the keys give a grid of {extent}, which is {size:,} bins for {traces:,} traces"
-    if size > MAX_BINS or (check and size > max(2500, traces / _LEAST_OCCUPANCY)):
+    if size > most_bins:
         return Grid(gathers, None, traces, sparse)
-    counts = np.zeros(gathers.shape, np.int32)
-    counts.flat[gathers.positions(keys)] = folds
-
-    fold, filled, fault = int(folds.max()), len(folds), None
+    counts = sums[0]
+    fold, filled, fault = int(counts.max()), int(np.count_nonzero(counts)), None
     if check and size > max(2500, filled / _LEAST_OCCUPANCY):
         fault = f"{sparse}, and only {filled:,} bins hold any"
     lopsided = fold > 1000 and filled > 1 and fold > 50 * (traces - fold) / (filled - 1)
@@ -175,7 +183,43 @@ def make_grid(
         place = gathers.labels_at(np.array([counts.argmax()]))
         where = ", ".join(f"{name} {label[0]}" for name, label in place.items())
         fault = f"one gather, {where}, would hold {fold:,} of the {traces:,} traces"
-    return Grid(NewGrid(along, labels, fold), counts, traces, fault)
+    return Grid(NewGrid(along, labels, fold), counts, traces, fault, sums[1:])
+
+
+def _sums_by_bin(
+    parts: Iterable[KeyCounts], rank: int, most_bins: float
+) -> tuple[tuple[NDArray[np.int64], ...], int, list[NDArray[Any]]]:
+    """The distinct keys along each axis, the number of traces, and each sum on that grid.
+
+    A bin takes a few bytes, where a row of keys would take tens. The grid grows as parts come,
+    unless it passes `most_bins`.
+    """
+    along, traces, sums = (np.zeros(0, np.int64),) * rank, 0, list[NDArray[Any]]()
+    for rows in _batches(parts):
+        before, along = along, tuple(map(np.union1d, along, rows.T))
+        traces, grid = traces + int(rows[:, rank].sum()), NewGrid(along, {}, 0)
+        if math.prod(grid.shape) > most_bins:
+            continue
+        old, at = np.ix_(*map(np.searchsorted, along, before)), grid.positions(rows[:, :rank])
+        for number, values in enumerate(rows.T[rank:]):
+            grown = np.zeros(grid.shape, np.int64 if number else np.int32)
+            if number < len(sums):
+                grown[old] = sums[number]
+            np.add.at(grown.reshape(-1), at, values.astype(grown.dtype))
+            sums[number : number + 1] = [grown]
+    return along, traces, sums
+
+
+def _batches(parts: Iterable[KeyCounts]) -> Iterator[KeyCounts]:
+    held: list[KeyCounts] = []
+    waiting = 0
+    for part in parts:
+        held.append(part)
+        if (waiting := waiting + len(part)) >= _BATCH_ROWS:
+            yield np.concatenate(held)
+            held, waiting = [], 0
+    if held:
+        yield np.concatenate(held)
 
 
 def gather_extras(

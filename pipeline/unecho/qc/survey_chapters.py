@@ -150,7 +150,7 @@ def removed_energy(subject: Subject, chapter: Chapter) -> None:
     survey, overview = subject.survey, subject.overview
     live = overview.live_fold
     counts = survey.counts if live is None else live
-    least = (survey.last("demultiple") or {}).get("min_fold", 0)
+    least = next((entry["min_fold"] for entry in survey.history[::-1] if "min_fold" in entry), 0)
     rows, idle = [], []
     for index, share in overview.removed(subject.points).items():
         step = subject.steps[index] if subject.steps else "processing"

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from unecho.core.hashing import Hashes, mixed, value_digest
-from unecho.core.inputs import GatherMap
+from unecho.core.inputs import GatherMap, Takes
 from unecho.core.stream import Mapper, Stage
 from unecho.core.survey import Survey
 
@@ -68,15 +68,15 @@ class GatherKeys:
         if mapping.takes:
             every = range(count)
             parts = [every[start : start + _GATHERS_A_TASK] for start in every[::_GATHERS_A_TASK]]
-            sums = (mapper if parts[1:] else map)(partial(_sums, mapping, self.base), parts)
+            sums = (mapper if parts[1:] else map)(partial(_sums, mapping.takes, self.base), parts)
             base = mixed(base, 1) + np.concatenate(list(sums))
         if stage.settings:
             base = mixed(base, 2) + _digests(stage.settings, count)
         return GatherKeys.of(mixed(base), salt)
 
 
-def _sums(mapping: GatherMap, keys: Hashes, positions: Sequence[int]) -> Hashes:
-    return np.array([keys[mapping(np.array([at]))].sum() for at in positions], np.uint64)
+def _sums(takes: Takes, keys: Hashes, positions: Sequence[int]) -> Hashes:
+    return np.array([keys[takes(np.array([at]))].sum() for at in positions], np.uint64)
 
 
 def _digests(settings: Callable[[int], Any], count: int) -> Hashes:

@@ -22,8 +22,9 @@ from unecho.runner.memory import MemoryModel, choose_tiling
 from unecho.runner.points import Point
 from unecho.runner.task import Item, Job, KeptStore, Link, Store
 
-MOST_SORT_FILES = 20_000
-"""A sort's blocks grow, as far as memory allows, so that it makes no more files than this."""
+MOST_BLOCKS = 20_000
+"""Blocks grow, as far as memory allows, so that a pass makes no more files than this. That is not
+done for a cube of gathers, whose chunks would then be slow to read a gather from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,17 +152,20 @@ def _pass(root: Point, group: Sequence[Wanted], capacity: Capacity, asked: int |
     first = max((n for n, point in enumerate(points) if _reads_kept(point)), default=1) - 1
     memory = _memory(points[first:])
     stages = [point.stage for point in points[first + 1 :] if point.stage]
-    sorts = any(isinstance(one, WantedFiles) and one.files.unbroken for one in group)
+    outputs = [one for one in group if isinstance(one, WantedOutput)]
+    has_chunks = any(
+        one.output.path.lower().endswith(".zarr") and not one.survey.stacked for one in outputs
+    )
     tiling = choose_tiling(
         root.survey,
         memory,
         capacity.worker_bytes,
         capacity.workers,
         1 if any(stage.gathers_read for stage in stages) else asked,
-        [block for one in group if isinstance(one, WantedOutput) for block in one.resumed],
+        [block for one in outputs for block in one.resumed],
         root.stream.chunk,
         max((stage.block_gathers for stage in stages), default=1),
-        -(-root.survey.counts.size // MOST_SORT_FILES) if sorts else 1,
+        1 if has_chunks else -(-root.survey.counts.size // MOST_BLOCKS),
     )
     return Pass(root, group, points, first, tiling, memory)
 

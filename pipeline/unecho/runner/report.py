@@ -12,12 +12,12 @@ from unecho.core.errors import InputError, warn
 from unecho.core.options import OutputName
 from unecho.core.stream import Stage
 from unecho.formats.cube import is_cube, open_cube
-from unecho.methods.stacking.stack import Stack
 from unecho.qc.flow_point import FlowPoint
 from unecho.qc.gather_summary import ReportSummary, Summariser, has_gathers
 from unecho.qc.page import render
 from unecho.qc.subject import Subject, WarnedGather, named_gathers
 from unecho.runner.graph import SOURCE, Output
+from unecho.runner.outputs.fingerprint import parameters
 from unecho.runner.outputs.staging import Target
 from unecho.runner.plan import Plan
 from unecho.runner.record import Record
@@ -147,7 +147,14 @@ def _stored(plan: Plan, point: int, finished: list[Output], summariser: Summaris
         node = None if output.node == SOURCE else nodes[output.node]
         if node and node.parent == point and isinstance(node.step, SummaryAt):
             ranked.append((0, output.path))
-        elif own and flat and node and node.parent == point and node.step == Stack():
+        elif (
+            own
+            and flat
+            and node
+            and node.parent == point
+            and node.step.role == "stack"
+            and not parameters(node.step)
+        ):
             ranked.append((1, output.path))
         elif own and output.node == point:
             ranked.append((2, output.path))

@@ -44,8 +44,9 @@ class BuiltTable:
     """The supplier's and the binning's."""
 
     def grid(self, samples: int, *, check: bool) -> Grid:
-        rule = self.chosen.rule
-        return make_grid(rule.names, self.total, samples, check=check, ranked=bool(rule.receivers))
+        names, ranked = self.chosen.rule.names, bool(self.chosen.rule.receivers)
+        traces = int(self.total[:, len(names)].sum())
+        return make_grid(names, [self.total], traces, samples, check=check, ranked=ranked)
 
 
 def build_table(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from unecho.core.errors import InputError, UnechoError
 from unecho.core.options import is_url
+from unecho.core.state import state_after
 from unecho.core.survey import HEADER_BYTES, Survey
 from unecho.core.tiling import Tiling
 from unecho.core.wording import counted
@@ -180,7 +181,7 @@ class SegySink:
 
 def _stale_words(survey: Survey, *, new_traces: bool, crossing: bool) -> frozenset[str]:
     """The standard words to write in every trace. `crossing` is from SEG-Y to SU, or back."""
-    read, steps = survey.file_headers, {entry["step"] for entry in survey.history}
+    read = survey.file_headers
     names = {word for name in survey.rewritten for word in header_words(name, np.zeros(1))}
     if new_traces:
         names |= {"offset", "fold", *survey.grid, *POSITIONS, "source_point", "stack_point"}
@@ -190,7 +191,7 @@ def _stale_words(survey: Survey, *, new_traces: bool, crossing: bool) -> frozens
         names |= {"cdp_x", "cdp_y"}
     # A sequence number that the input left at zero is not stale, and stays so until a `sort`.
     held = {"gather": list(survey.grid), "traces": int(survey.counts.sum(dtype=np.int64))}
-    if new_traces or "sort" in steps:
+    if new_traces or "sorted" in state_after((), survey.history):
         names |= {*SEQUENCE_NUMBERS}
     elif read.get("in_order") != held:
         names |= {*read.get("sequence_numbers", ())}

@@ -3,7 +3,7 @@
 The new gathers carry what the SEG-Y reader would give them, had it read the files in that order.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ from unecho.formats.sorting.block_files import record_type
 from unecho.geometry.acquisition import Acquisition, acquisition_of
 from unecho.geometry.bins import GRID, Binning, Plane, fit_plane
 from unecho.geometry.columns import CENTRE, ENDS, MUTES, Columns, position
-from unecho.geometry.gathers import Keys, NewGrid, gather_extras, make_grid
+from unecho.geometry.gathers import Grid, KeyCounts, Keys, NewGrid, gather_extras, make_grid
 from unecho.geometry.keys import Chosen, KeyRule, choose_keys, log_choices
 from unecho.geometry.table import TracesOf, scan_table
 
@@ -158,13 +158,11 @@ class Regathering:
             return (block.extra[f"source_{name[-1]}"] + block.extra[f"receiver_{name[-1]}"]) / 2
         return block.column(name)
 
-    def survey(
-        self, before: Survey, keys: Keys, counts: NDArray[np.int64]
-    ) -> tuple[Survey, NewGrid]:
-        """The new survey, from the distinct keys of all its traces and how many have each."""
-        rule, total = self.rule, np.column_stack([keys, counts])
+    def survey(self, before: Survey, parts: Iterable[KeyCounts]) -> tuple[Survey, Grid]:
+        """The new survey, from the keys of each part's traces and how many have each."""
+        rule, traces = self.rule, int(before.counts.sum(dtype=np.int64))
         grid = make_grid(
-            rule.names, total, self.time.count, check=True, ranked=bool(rule.receivers)
+            rule.names, parts, traces, self.time.count, check=True, ranked=bool(rule.receivers)
         )
         if grid.counts is None:
             raise InputError(
@@ -186,7 +184,7 @@ class Regathering:
             rewritten=rewritten & {"offset", *MUTES, *grid.labels, *self.extra},
             decode=self.decode,
         )
-        return after, grid.gathers
+        return after, grid
 
     def block(
         self,

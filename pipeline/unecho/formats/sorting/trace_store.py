@@ -80,11 +80,9 @@ class TraceFiles(BlockFiles):
                 found.append(stretches)
                 yield table
 
-        total = total_counts(tables(), rank)
-        survey, grid = self.rules.survey(before, total[:, :rank], total[:, rank])
-        # An empty bin holds nothing but its place.
-        keys = np.full(survey.counts.size, value_digest(self.rules.plane), np.uint64)
-        keys[grid.positions(total[:, :rank])] = total[:, -1].view(np.uint64)
+        survey, counted = self.rules.survey(before, tables())
+        grid, keys = counted.gathers, counted.sums[0].view(np.uint64).ravel()
+        keys[survey.counts.ravel() == 0] = value_digest(self.rules.plane)  # All that those hold.
         rows = np.concatenate(found)
         first, last = (grid.positions(rows[:, at : at + rank]) for at in (0, rank))
         stretches = np.column_stack([first, last, rows[:, 2 * rank :]])
@@ -165,9 +163,8 @@ class TraceStore:
                 bounds.append(found)
                 yield table
 
-        total = total_counts(tables(), len(self.rules.rule.names))
-        survey, grid = self.rules.survey(stream.survey, total[:, :-1], total[:, -1])
-        return survey, grid, np.concatenate(bounds)
+        survey, grid = self.rules.survey(stream.survey, tables())
+        return survey, grid.gathers, np.concatenate(bounds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 
 WINDOW = 10_000
 """Most tasks that the scheduler holds at once, so that its memory does not grow with the survey."""
+MOST_BATCHED, LEAST_TASKS = 16, 20
+"""Beyond `WINDOW` items, a task takes up to so many, while each worker still gets so many tasks.
+The scheduler spends about a millisecond on a task, however much work is in it."""
 RESUBMISSIONS = 3
 """Times that a task is sent again after Dask gave it up for the deaths of its workers."""
 
@@ -68,7 +71,18 @@ class Session:
         """Each item's position and result, as it comes. The first error ends the rest."""
         if self.client is None:
             return enumerate(map(function, items))
-        return _completed(self.client, self.guard(function), items, label, self.check)
+        size = min(MOST_BATCHED, len(items) // (LEAST_TASKS * self.capacity.workers))
+        if size < 2 or len(items) <= WINDOW:
+            return _completed(self.client, self.guard(function), items, label, self.check)
+        batches = [items[start : start + size] for start in range(0, len(items), size)]
+        found = _completed(
+            self.client, self.guard(partial(_each, function)), batches, label, self.check
+        )
+        return (pair for number, results in found for pair in enumerate(results, number * size))
+
+
+def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return [function(item) for item in items]
 
 
 def _completed(
