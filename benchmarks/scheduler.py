@@ -2,8 +2,8 @@
 
 The flow has the passes of the raw marine one: a gain, a step that takes the shots of three sail
 lines as 3-D SRME does, a sort, NMO and a stack. The driver and the scheduler do all that they would
-in a run. A pass is cut short once some of its tasks, which carry the real job and do nothing, have
-come back, and its files then count as written.
+in a run, and one worker does the workers' part of the planning. Only the first tasks of a pass are
+sent. They carry the real job and do nothing, and the pass's files then count as written.
 """
 
 import json
@@ -47,7 +47,7 @@ TIME = TimeAxis(0, 0.002, 3000)
 INLINES, BINS_A_SHOT = 2 * CABLES, 4
 """Of one sail line, and the crosslines that the ship moves between shots."""
 CLUSTER = Capacity(workers=1000, worker_bytes=8_000_000_000)
-TIMED_TASKS = 1500
+TIMED_TASKS = 3000
 
 
 def _shots(region: Region) -> Block:
@@ -138,13 +138,12 @@ class _Idle:
 
 def _try_pass(work: Pass, session: Session, folder: Path, start: float) -> dict[str, Any]:
     job = work.job({index: sink.writer(str(folder)) for index, sink in work.sinks.items()})
-    results = replace(session, capacity=CLUSTER).completed(_Idle(job), work.items, "block")
-    next(results)
-    waited, cpu = time.perf_counter() - start, time.process_time()
-    count = max(TIMED_TASKS, len(work.items) // 15)
-    for _ in range(count):
-        next(results)
-    found = {"waited": waited, "cost": (time.process_time() - cpu) / count}
+    next(session.completed(_Idle(job), work.items[: 2 * CLUSTER.workers], "block"))
+    found = {"waited": time.perf_counter() - start}
+    if work.root.sort_input:
+        cpu = time.process_time()
+        list(session.completed(_Idle(job), work.items[:TIMED_TASKS], "block"))
+        found["cost"] = (time.process_time() - cpu) / TIMED_TASKS
     for files in work.stored:
         _count_as_written(files)
     found |= {"blocks": len(work.items), "files": sum(len(f.files.names) for f in work.stored)}
@@ -195,12 +194,14 @@ def run(folder: Path) -> str:
         driver = measure(sys.executable, "-m", "benchmarks.scheduler", place.resolve(), gathers)
         names = "Before SRME", "SRME and sort", f"Stack{' and gathers' * bool(gathers)}"
         for name, found in list(zip(names, driver.record, strict=True))[2 * bool(gathers) :]:
-            blocks = f"{found['blocks']:,} of {found['bytes'] / 1e6:.0f} MB"
-            opens = f"{found['opens']:.0f}" if "opens" in found else ""
-            figures = f"{found['waited']:.1f} s", f"{1 / found['cost']:,.0f}", f"{found['files']:,}"
-            rows.append((name, blocks, *figures, opens, f"{driver.driver_bytes / 1e9:.2f} GB"))
-    heading = ["Pass", "Blocks", "First block after", "Blocks a second", "Kept files"]
-    return table([*heading, "Opens of each sort file", "Driver's peak"], rows)
+            row = [name, f"{found['blocks']:,} of {found['bytes'] / 1e6:.0f} MB"]
+            row += [f"{found['waited']:.0f} s", f"{found['files']:,}"]
+            if "opens" in found:
+                row += [f"{found['opens']:.0f}", f"{1 / found['cost']:,.0f}"]
+                row += [f"{driver.driver_bytes / 1e9:.2f} GB"]
+            rows.append((*row, "", "", "")[:7])
+    heading = ["Pass", "Blocks", "First block after", "Kept files", "Opens of each sort file"]
+    return table([*heading, "Tasks a second", "Driver's peak"], rows)
 
 
 if __name__ == "__main__":

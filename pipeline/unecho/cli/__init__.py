@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import os
 import sys
 from typing import Annotated
 
@@ -65,8 +66,14 @@ def _hurry(words: list[str]) -> None:
     gc.set_threshold(50_000)  # Imports make many objects, and almost no garbage.
     atexit.register(gc.freeze)
     if words[:1] in (["run"], ["ingest"], ["export"], ["demo"]) and "--help" not in words:
+        from unecho.runner.clusters.environment import WORKFLOW_VARIABLE
         from unecho.runner.clusters.forkserver import start_forkserver
 
+        files = (
+            word for word in words if word.endswith((".yaml", ".yml")) and os.path.isfile(word)
+        )
+        if words[0] != "demo":
+            os.environ[WORKFLOW_VARIABLE] = next(files, "") if words[0] == "run" else os.devnull
         start_forkserver()
 
 

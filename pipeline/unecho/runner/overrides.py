@@ -9,7 +9,7 @@ from unecho.core.errors import InputError
 from unecho.core.options import shown_path
 from unecho.formats.document import Document, unknown
 from unecho.formats.yaml_text import Place, parse_yaml
-from unecho.methods import all_steps
+from unecho.methods import step_modules, step_named
 from unecho.runner.workflow import Settings
 
 # Keys whose value may be a bare path, which stands for {path: ...}.
@@ -107,7 +107,7 @@ def _spelt(mapping: Mapping[Any, Any], key: str) -> Any:
 
 
 def _shorthand(part: Any) -> str | None:
-    return all_steps()[part].shorthand if part in all_steps() else None
+    return kind.shorthand if part in step_modules() and (kind := step_named(part)) else None
 
 
 def _put(data: Any, parts: list[Any], value: Any, key: str) -> Place:

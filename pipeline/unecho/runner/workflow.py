@@ -14,7 +14,7 @@ from unecho.formats.segy import ExportOptions
 from unecho.formats.sink import output_format
 from unecho.formats.source import InputOptions, check_input, is_other_order
 from unecho.formats.yaml_text import Place
-from unecho.methods import all_steps
+from unecho.methods import all_steps, step_named
 from unecho.methods.sort import Sort
 from unecho.runner.clusters import ClusterOptions, cluster_options
 from unecho.runner.graph import SOURCE, Graph, Output
@@ -111,8 +111,8 @@ def add_steps(document: Document, graph: Graph, tip: int, steps: Any, place: Pla
             add_steps(document, graph, tip, value, at)
         elif name == "write":
             graph.outputs.append(_output(document, tip, value, at))
-        elif name in all_steps():
-            step = document.validate(all_steps()[name], at, value)
+        elif kind := step_named(name):
+            step = document.validate(kind, at, value)
             tip = graph.add(tip, step, document.where(at), place=at)
         else:
             raise document.error(at, unknown("step", key, [*all_steps(), "branch", "write"]))

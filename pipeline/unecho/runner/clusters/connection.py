@@ -2,12 +2,17 @@
 
 import importlib.util
 import logging
+import resource
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+import psutil
 
 from unecho.core.errors import InputError, UnechoError
 from unecho.runner.clusters.options import ClusterOptions
@@ -40,10 +45,18 @@ class Connection:
 
 def local_capacity(options: ClusterOptions) -> Capacity:
     from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
 
     workers = CPU_COUNT if options.workers is None else max(1, options.workers)
-    return Capacity(workers, options.memory or MEMORY_LIMIT // workers)
+    return Capacity(workers, options.memory or _machine_bytes() // workers)
+
+
+def _machine_bytes() -> int:
+    """The memory of this machine, or of its container. Dask knows it, but is slow to import."""
+    limits = [psutil.virtual_memory().total, resource.getrlimit(resource.RLIMIT_RSS)[1]]
+    for name in "memory.max", "memory.high", "memory/memory.limit_in_bytes":
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return int(min(limit for limit in limits if limit > 0))
 
 
 def present_capacity(client: "Client", options: ClusterOptions) -> Capacity:

@@ -19,3 +19,6 @@ WORKER_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(1 << 29),
     **{f"DASK_{key.upper().replace('.', '__')}": str(on) for key, on in WORKER_SETTINGS.items()},
 }
+
+WORKFLOW_VARIABLE = "UNECHO_PRELOAD"
+"""Names a workflow file for the fork server, which then loads only the steps that are in it."""

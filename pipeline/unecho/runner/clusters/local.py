@@ -24,6 +24,10 @@ def local_client(workers: int, worker_bytes: int, dashboard: bool) -> Iterator["
         # A local worker takes the driver's settings, and not those in its environment.
         **WORKER_SETTINGS,
         "distributed.admin.tick.limit": "1h",
+        # Dask's watch on itself would take a few percent of the cores that the workers use.
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "2s",
+        "distributed.worker.memory.monitor-interval": "500ms",
     }
     environment = dict(os.environ)
     try:

@@ -6,9 +6,10 @@ import os
 import tempfile
 import time
 import uuid
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -46,6 +47,8 @@ class Session:
     """Raises if the cluster can give no more results."""
     guard: Callable[[Callable[[Any], Any]], Callable[[Any], Any]] = lambda function: function
     """Wraps what goes to the workers."""
+    local: "_LocalCluster | None" = None
+    """Workers on this machine, which start only once there are two tasks to do at once."""
 
     def mapper(self, label: str) -> Mapper:
         """`map`, with its progress shown under another label."""
@@ -69,6 +72,8 @@ class Session:
         self, function: Callable[[Any], Any], items: Sequence[Any], label: str
     ) -> Iterator[tuple[int, Any]]:
         """Each item's position and result, as it comes. The first error ends the rest."""
+        if self.local and (self.local.session or len(items) > 1):
+            return self.local.started().completed(function, items, label)
         if self.client is None:
             return enumerate(map(function, items))
         size = min(MOST_BATCHED, len(items) // (LEAST_TASKS * self.capacity.workers))
@@ -79,6 +84,18 @@ class Session:
             self.client, self.guard(partial(_each, function)), batches, label, self.check
         )
         return (pair for number, results in found for pair in enumerate(results, number * size))
+
+
+@dataclass(eq=False)
+class _LocalCluster:
+    options: ClusterOptions
+    closing: ExitStack
+    session: Session | None = None
+
+    def started(self) -> Session:
+        if not (self.session and self.session.client and self.session.client.status == "running"):
+            self.session = self.closing.enter_context(_connected(self.options))
+        return self.session
 
 
 def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -107,7 +124,9 @@ def _completed(
         nonlocal shared
         if shared is None or shared.status == "error":
             # A task and not scattered data, so that it is made again when its workers die.
-            shared = client.submit(worker.load, pickled, pure=False)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                shared = client.submit(worker.load, pickled, pure=False)
         keys = [(f"{label}-{run}", position, deaths[position]) for position in positions]
         values = [worker.Item(items[position]) for position in positions]
         futures = client.map(worker.call, values, key=keys, function=shared)
@@ -170,10 +189,17 @@ Opener = Callable[[ClusterOptions], AbstractContextManager[Session]]
 
 @contextmanager
 def open_session(options: ClusterOptions) -> Iterator[Session]:
-    if options.is_local and options.workers == 0:
-        with threadpool_limits(1):
-            yield Session(None, local_capacity(options))
+    if not options.is_local:
+        with _connected(options) as session:
+            yield session
         return
+    with threadpool_limits(1), ExitStack() as closing:
+        local = None if options.workers == 0 else _LocalCluster(options, closing)
+        yield Session(None, local_capacity(options), local=local)
+
+
+@contextmanager
+def _connected(options: ClusterOptions) -> Iterator[Session]:
     start = time.monotonic()
     with connect(options) as connection:
         client, capacity = connection.client, connection.capacity

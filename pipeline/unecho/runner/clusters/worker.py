@@ -24,6 +24,9 @@ class Item:
 
     value: Any
 
+    def __dask_tokenize__(self) -> None:
+        """Tasks have keys of their own, and hashing each one's item costs a third of its time."""
+
 
 def load(pickled: bytes) -> Item:
     return Item(pickle.loads(pickled))
