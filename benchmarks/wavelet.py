@@ -1,6 +1,7 @@
 """Score `deghost` and `designature` against the same ray-traced shots with no ghosts or no bubble.
 
     python -m benchmarks.wavelet FOLDER [--seed N] [--shots N]
+    python -m benchmarks.wavelet FOLDER --png FILE
 
 A score is the energy of the answer over that of the error, in dB, from just above the first
 sea-floor multiple, as recorded and after NMO. Lines are modelled into FOLDER when first needed.
@@ -14,8 +15,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+import unecho
 from benchmarks import scored_lines, streamer_survey
-from benchmarks.papers.common import table
+from benchmarks.papers.common import public_file, table
 from benchmarks.scoreboard import run_steps
 
 HEADINGS = "Step", "Line", "Input", "Output", "After NMO", "Seconds a shot"
@@ -67,13 +71,42 @@ def run(folder: Path, seed: int = 2, shots: int = 24) -> str:
         return table(HEADINGS, rows(folder.resolve(), Path(work), seed, shots))
 
 
+def picture(path: Path) -> None:
+    """Draw a Viking Graben shot after each step, and the spectra of its near traces."""
+    import matplotlib.pyplot as plt
+
+    shots = {"input": unecho.open(public_file("field/viking_small.segy"), gather="shot")}
+    for name, keys in ("deghost", {"source_depth": 6}), ("designature", {}), ("srme", {}):
+        shots[name] = getattr([*shots.values()][-1].unecho, name)(**keys).load()
+    figure, axes = plt.subplots(1, 5, figsize=(13, 4.5), layout="constrained")
+    for panel, (name, data) in zip(axes, shots.items(), strict=False):
+        times, shot = data.time.values, data.isel(shot=1)
+        traces = (shot.amplitude.values * times)[np.argsort(np.abs(shot.offset.values))]
+        clip = np.percentile(np.abs(traces), 97)
+        extent = 1, len(traces), times[-1], times[0]
+        panel.imshow(traces.T, "gray", aspect="auto", vmin=-clip, vmax=clip, extent=extent)
+        panel.set(title=name, xlabel="Trace", ylabel="Time (s)" * (name == "input"))
+        power = (np.abs(np.fft.rfft(traces[:30] * np.hanning(len(times)))) ** 2).mean(axis=0)
+        level = 10 * np.log10(np.convolve(power, np.ones(3) / 3, "same"))
+        axes[4].plot(np.fft.rfftfreq(len(times), times[1] - times[0]), level, label=name, lw=1)
+    axes[4].set(title="30 nearest traces", xlabel="Frequency (Hz)", ylabel="dB", xlim=(2, 110))
+    axes[4].set_ylim(level.max() - 50, level.max() + 10)
+    axes[4].legend()
+    figure.savefig(path, dpi=80)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where modelled lines are kept")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--shots", type=int, default=24)
+    parser.add_argument("--png", type=Path, help="draw the steps on a field shot instead")
     logging.disable(logging.WARNING)
-    print(run(**vars(parser.parse_args())))
+    args = parser.parse_args()
+    if args.png:
+        picture(args.png)
+    else:
+        print(run(args.folder, args.seed, args.shots))
 
 
 if __name__ == "__main__":

@@ -68,14 +68,30 @@ def running_rms(
     Returns:
         (trace, time), or (1, time) if `together`. It is 1 on a trace of zeros.
     """
-    power, heard = np.square(traces, dtype=float), (traces != 0).astype(np.float32)
-    if together:
-        power, heard = power.sum(axis=0, keepdims=True), heard.sum(axis=0, keepdims=True)
-    mean = power.sum(axis=-1, keepdims=True) / np.maximum(heard.sum(axis=-1, keepdims=True), 1)
-    power = running_sum(power, half)
-    power /= np.maximum(running_sum(heard, half), 1)
-    np.maximum(power, np.where(mean > 1e-50, floor**2 * mean, 1), out=power)
-    return np.sqrt(power, out=power).astype(np.float32)
+    rows = np.ascontiguousarray(traces).reshape(-1, traces.shape[-1])
+    rows = rows[None] if together else rows[:, None]
+    levels = np.ones((len(rows), rows.shape[2]), np.float32)
+    _running_rms(rows, min(int(half), rows.shape[2]), floor, levels)
+    return levels if together else levels.reshape(traces.shape)
+
+
+@compiled(error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nnan"})
+def _running_rms(groups: NDArray[Any], half: int, floor: float, levels: NDArray[Any]) -> None:
+    """Each of the (group, trace, time) groups has one level."""
+    values, sums = np.empty((2, levels.shape[1])), np.empty((2, levels.shape[1]))
+    for x in range(len(groups)):
+        values[:] = 0
+        power, heard, energy, count = values[0], values[1], 0.0, 0.0
+        for trace in groups[x]:
+            for t in range(len(trace)):
+                square, is_heard = np.float64(trace[t]) ** 2, np.float64(trace[t] != 0)
+                power[t], heard[t] = power[t] + square, heard[t] + is_heard
+                energy, count = energy + square, count + is_heard
+        if energy > 1e-50 * count:
+            _running_sum(values, half, sums)
+            least = floor**2 * energy / count
+            for t in range(len(power)):
+                levels[x, t] = np.sqrt(max(sums[0, t] / max(sums[1, t], 1.0), least))
 
 
 def dominant_period(traces: NDArray[Any], *, each: bool = False) -> Any:

@@ -86,7 +86,7 @@ def mend_traces(
     if len(gather) < 2:
         return []
     # Swell lengthens the first of these periods, and hiss shortens the second.
-    period = octave_period(gather, np.diff(gather[:: -(-len(gather) // 32)]), scale=1.1)
+    period = octave_period(gather, np.diff(gather[:: -(-len(gather) // 15)]), scale=1.1)
     offset = positions(gather, offset, _SLOWEST * period * interval)
     moveout = min(float(np.quantile(np.diff(offset), 0.9)) / _SLOWEST / interval, gather.shape[1])
     faults = []

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, model_validator
-from scipy import fft, linalg
+from scipy import fft
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError
@@ -16,6 +16,8 @@ from unecho.core.survey import Survey, TimeAxis
 from unecho.methods.base import Step
 from unecho.methods.conditioning.mute_zones import Samples, restore_mutes
 from unecho.methods.conditioning.traces import BATCH, each_live_trace, require_time
+
+Floats = NDArray[np.float64]
 
 
 class _Correlating(Step):
@@ -123,12 +125,28 @@ def _correlate(
     return replace(block, extra={name: block.extra[name] for name in extra})
 
 
-def autocorrelation(traces: Samples, lags: int) -> NDArray[np.float64]:
+def autocorrelation(traces: Samples, lags: int) -> Floats:
     """Lags 0 to `lags` - 1 of each (trace, time) row, over its value at lag 0. Silence gives 0."""
     length = fft.next_fast_len(traces.shape[1] + lags, real=True)
     spectra = fft.rfft(traces.astype(float), length)
     values = fft.irfft(spectra.real**2 + spectra.imag**2, length)[:, :lags]
     return values / np.where(values[:, :1] > 0, values[:, :1], np.inf)
+
+
+def _levinson(column: Floats, right: Floats) -> Floats:
+    """Solve one positive definite, symmetric Toeplitz system a row (Levinson, 1947)."""
+    column, right = np.ascontiguousarray(column.T), np.ascontiguousarray(right.T)
+    error_filter, solution = np.zeros((2, *column.shape))
+    error_filter[0], power = 1, column[0].copy()
+    solution[0] = right[0] / power
+    for order in range(1, len(column)):
+        lagged = column[order:0:-1]
+        reflection = -np.einsum("kt,kt->t", error_filter[:order], lagged) / power
+        error_filter[: order + 1] += reflection * error_filter[order::-1]
+        power *= 1 - reflection**2
+        step = (right[order] - np.einsum("kt,kt->t", solution[:order], lagged)) / power
+        solution[: order + 1] += step * error_filter[order::-1]
+    return solution.T
 
 
 def predictable_part(
@@ -143,8 +161,7 @@ def predictable_part(
     correlation = autocorrelation(traces[:, design], gap + taps)
     column = correlation[:, :taps].copy()
     column[:, 0] = 1 + prewhitening
-    systems = zip(column, correlation[:, gap:], strict=True)
-    operators = np.array([linalg.solve_toeplitz(*system) for system in systems], np.float32)
+    operators = _levinson(column, correlation[:, gap:]).astype(np.float32)
     samples = traces.shape[1]
     length = fft.next_fast_len(samples + taps, real=True)
     convolved = fft.irfft(fft.rfft(traces, length) * fft.rfft(operators, length), length)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -129,16 +130,16 @@ class _Editor:
 
     def __call__(self, block: Block) -> Result:
         amplitude, live = block.amplitude.copy(), block.live.copy()
-        names = {key: np.nan_to_num(block.column(key)) for key in ("line", "cable", "channel")}
-        shots = None if "shot" in block.keys else np.nan_to_num(block.column("record"))
+        column = cache(lambda name: np.nan_to_num(block.column(name)))
         notes: list[Note] = []
 
         def note(gather: int, trace: int, kind: str, action: str, fault: Fault | None) -> None:
             offset = round(float(block.offset[gather, trace]), 2)
-            line, cable, channel = (int(values[gather, trace]) for values in names.values())
-            shot = 0 if shots is None else int(shots[gather, trace])
+            names = "line", "record", "cable", "channel"
+            line, shot, cable, channel = (int(column(name)[gather, trace]) for name in names)
+            shot *= "shot" not in block.keys
             place = f"line {line}, " * (line > 1 and shot > 0) + f"shot {shot}, " * bool(shot)
-            place += f"cable {cable}, " * bool(names["cable"][gather].max() > 1)
+            place += f"cable {cable}, " * bool(column("cable")[gather].max() > 1)
             place += f"channel {channel}, " * bool(channel) + f"offset {offset:g}"
             detail = ", ".join([place, *_describe(fault, block), action])
             severity = abs(np.log(fault.ratio)) if fault and fault.ratio else 0.0

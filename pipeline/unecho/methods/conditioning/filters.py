@@ -15,7 +15,7 @@ Corners = tuple[float, float, float, float]
 PASSED = 0.8
 """The share of the new Nyquist frequency that resampling keeps whole, as recorders' filters do."""
 _ORDER = 16
-"""The length of the filter that continues a trace. Twice as many terms gain only 1 dB."""
+"""The most terms of the filter that continues a trace. Twice as many terms gain only 1 dB."""
 
 
 def band_response(frequency: NDArray[np.float64], corners: Corners) -> NDArray[np.float32]:
@@ -39,24 +39,25 @@ def continued(traces: Samples, margin: int, multiple: int = 1) -> Samples:
     length = multiple * fft.next_fast_len(-(-(count + 2 * margin) // multiple), real=True)
     longer = np.zeros((len(traces), length), np.float32)
     longer[:, :count] = traces
-    design = min(max(margin, 8 * _ORDER), 1024, count)
+    order = min(max(margin // 12, 2), _ORDER)
+    design = min(max(margin, 8 * order), 1024, count)
     heard = traces != 0
     first, last = heard.argmax(axis=1), count - 1 - heard[:, ::-1].argmax(axis=1)
     for edge, direction in (last, 1), (first, -1):
-        _continue(longer, edge, direction, design, margin)
+        _continue(longer, edge, direction, design, margin, order)
     return longer
 
 
 @compiled(error_model="numpy", fastmath={"contract"})
 def _continue(
-    longer: Samples, edge: NDArray[np.intp], direction: int, known: int, margin: int
+    longer: Samples, edge: NDArray[np.intp], direction: int, known: int, margin: int, terms: int
 ) -> None:
     """Add `margin` samples beyond each row's `edge`, predicted from the `known` up to there."""
     series, length = np.zeros((known + margin, len(longer))), longer.shape[1]
     for x in range(len(longer)):
         for t in range(known):
             series[known - 1 - t, x] = longer[x, (edge[x] - direction * t) % length]
-    peak = _predict(series, known)
+    peak = _predict(series, known, terms)
     fade = np.cos(np.linspace(0, np.pi / 2, margin)) ** 2
     for x in range(len(longer)):
         for t in range(margin):
@@ -65,17 +66,17 @@ def _continue(
 
 
 @compiled(error_model="numpy", fastmath={"contract"})
-def _predict(series: NDArray[np.float64], known: int) -> NDArray[np.float64]:
+def _predict(series: NDArray[np.float64], known: int, terms: int) -> NDArray[np.float64]:
     """Fill in (time, trace) `series` after its `known` samples, by Burg's (1967) prediction filter.
 
     Returns the peak of each trace's known samples.
     """
     traces = series.shape[1]
     forward, backward = series[:known].copy(), series[:known].copy()
-    taps, before = np.zeros((_ORDER + 1, traces)), np.zeros((_ORDER + 1, traces))
+    taps, before = np.zeros((terms + 1, traces)), np.zeros((terms + 1, traces))
     cross, power, noise = np.zeros(traces), np.zeros(traces), np.zeros(traces)
     taps[0] = 1
-    for order in range(1, _ORDER + 1):
+    for order in range(1, terms + 1):
         cross[:], power[:] = 0, 0
         for t in range(order, known):
             f, b = forward[t], backward[t - order]
@@ -95,7 +96,7 @@ def _predict(series: NDArray[np.float64], known: int) -> NDArray[np.float64]:
             for x in range(traces):
                 taps[k, x] = before[k, x] + cross[x] * before[order - k, x]
     for t in range(known, len(series)):
-        for k in range(1, min(_ORDER, t) + 1):
+        for k in range(1, min(terms, t) + 1):
             now, earlier, tap = series[t], series[t - k], taps[k]
             for x in range(traces):
                 now[x] -= tap[x] * earlier[x]

@@ -233,9 +233,12 @@ def _automatic_gain(traces: Samples, window: float) -> Samples:
     """
     unmuted = zero_soft_mutes(traces)
     factors = 1 / running_rms(unmuted, max(round(window / 2), 1), 1e-5)
-    heard = unmuted != 0
-    for row, first, last in zip(factors, heard.argmax(1), heard[:, ::-1].argmax(1), strict=True):
-        row[:first], row[len(row) - last :] = row[first], row[-1 - last]
+    if unmuted is not traces:
+        heard = unmuted != 0
+        for row, first, last in zip(
+            factors, heard.argmax(1), heard[:, ::-1].argmax(1), strict=True
+        ):
+            row[:first], row[len(row) - last :] = row[first], row[-1 - last]
     return factors
 
 

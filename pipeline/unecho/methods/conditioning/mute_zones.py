@@ -85,7 +85,7 @@ def octave_period(*gathers: Samples, scale: float = 1) -> int:
     """
     octaves = 0.0
     for gather in gathers:
-        periods = np.sort(dominant_period(gather, each=True))
+        periods = np.sort(dominant_period(gather[:: len(gather) // 16 + 1], each=True))
         finite = np.searchsorted(periods, np.inf)
         octaves += math.log2(scale * periods[finite // 2]) if finite else 0
     return 1 << min(max(round(octaves / len(gathers)), 2), 6)
@@ -106,8 +106,7 @@ def soft_mute_edges(gather: Samples) -> tuple[NDArray[np.intp], NDArray[np.intp]
     """Find the mutes of a (trace, time) gather that a filter or slight noise has made non-zero.
 
     Returns `first` and `stop`, each (trace,): the samples outside `first:stop` are muted. A trace
-    with no such mute gets 0 and the sample count, whatever exact zeros it has. The order of the
-    traces does not matter.
+    with no such mute gets 0 and the sample count, whatever exact zeros it has.
 
     A soft mute is the top or the bottom of a trace that is far weaker than both the rest of that
     trace and the other traces at the same times. Water above a flat sea floor and weak deep
