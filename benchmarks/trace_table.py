@@ -40,7 +40,8 @@ def _result(names: tuple[str, ...], line: int, first: int, stop: int):
     shots["source"] = 25 * along + 50j * CABLES * line + 25j * (-1) ** shot
     shots["traces"], shots["line"], shots["gun"] = TRACES, np.nan, np.nan
     channel = np.arange(TRACES)
-    evidence = Evidence(shots, np.c_[channel + 1, 150 + 12.5 * (channel % CHANNELS)], 0, True)
+    distances = np.c_[channel + 1, 150 + 12.5 * (channel % CHANNELS)]
+    evidence = Evidence(shots, distances, np.c_[channel + 1, channel % CHANNELS == 0][1:], 0, True)
     keys = shots["record"].astype(np.int64)[:, None]
     if len(names) == 2:
         inline = 2 * CABLES * line + np.arange(2 * CABLES)

@@ -28,6 +28,7 @@ def assert_origins(stream, table):
         {"cables": 1, "guns": 1},
         {"lines": 1, "cables": 1, "guns": 1, "feather": 20},
         {"restart_channels": True, "cables": 3, "feather": 20},
+        {"cables": 8, "channels": 6, "guns": 3, "lines": 2},
     ],
     ids=str,
 )
@@ -60,6 +61,21 @@ def test_a_wild_fix_and_missing_shots_make_no_new_line(tmp_path):
     stream = opened(write(tmp_path / "a.sgy", table, rows), tmp_path, gather="shot")
     [line] = by_trace(stream, "line")
     np.testing.assert_array_equal(line, table["line"][rows])
+
+
+@pytest.mark.parametrize("layout", ["turning", "no positions", "a cable is lost"])
+def test_cables_in_other_layouts(tmp_path, layout):
+    table = sail(lines=1, cables=4, channels=24, restart_channels=layout == "a cable is lost")
+    rows = (table["cable"] != 2) | (table["shot_point"] != 5)
+    written, offset = dict(table), np.abs(table["receiver"] - table["source"])[rows]
+    if layout == "turning":  # Every other cable is numbered from its tail.
+        turned = 48 * table["cable"] - 23 - table["channel"]
+        written["channel"] = np.where(table["cable"] % 2, table["channel"], turned)
+    if layout == "no positions":
+        written |= dict.fromkeys(("source", "receiver"), 0 * table["source"])
+    path = write(tmp_path / "a.sgy", written, rows, offset=offset)
+    [cable] = by_trace(opened(path, tmp_path, gather="shot", offset_scalar=1), "cable")
+    np.testing.assert_array_equal(cable, table["cable"][rows])
 
 
 def test_columns_are_the_same_from_segy_a_sort_a_cube_and_xarray(tmp_path):

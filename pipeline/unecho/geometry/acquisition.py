@@ -13,7 +13,13 @@ from unecho.core.hashing import UNHASHED
 from unecho.core.stream import Mapper, Reader, Stream
 from unecho.core.survey import Decoder, Region
 from unecho.core.tiling import Tiling
-from unecho.geometry.cables import channel_distances, first_channels, median_by, restarted_cables
+from unecho.geometry.cables import (
+    channel_distances,
+    channel_jumps,
+    first_channels,
+    pooled,
+    restarted_cables,
+)
 from unecho.geometry.columns import ENDS, ORIGIN, Columns, Merged, Values
 from unecho.geometry.shots import SHOT, Shots, ShotTable, distinct_shots, list_shots, shot_keys
 from unecho.geometry.table import TracesOf, padded
@@ -51,7 +57,8 @@ class Evidence:
 
     shots: Shots
     distances: Values
-    """From `channel_distances`."""
+    jumps: Values
+    """These two are from `channel_distances` and `channel_jumps`."""
     cables: int
     """The greatest cable number that is given, or that channel numbers show by starting again."""
     in_order: bool
@@ -60,7 +67,13 @@ class Evidence:
     @classmethod
     def of(cls, keys: NDArray[np.uint64], traces: Columns, *, in_order: bool) -> "Evidence":
         cables = int(np.abs(np.nan_to_num(traces["cable"])).max(initial=0))
-        return cls(list_shots(keys, traces), channel_distances(traces), cables, in_order)
+        return cls(
+            list_shots(keys, traces),
+            channel_distances(traces),
+            channel_jumps(keys, traces),
+            cables,
+            in_order,
+        )
 
 
 def own_cables(traces: Columns, *, whole_shots: bool) -> Values:
@@ -78,8 +91,11 @@ class Origins:
 
     acquisition: Acquisition = Acquisition()
     shots: ShotTable = field(default_factory=lambda: ShotTable(np.zeros(0, SHOT)))
-    first_channels: Mapping[int | None, list[float]] = field(default_factory=dict)
-    """Of each file's second and later cables. Under None, for the files that are not listed."""
+    first_channels: Mapping[int | None, list[float] | None] = field(default_factory=dict)
+    """Of each file's second and later cables. Under None, for the files that are not listed.
+
+    It is None where channel numbers start again, and so tell no cable.
+    """
 
     def columns(self, traces: Columns, file: int | None = None) -> dict[str, Values]:
         """`traces` has a `shot_key`, and the `cable` that a supplier or `own_cables` gives."""
@@ -87,10 +103,16 @@ class Origins:
         if not len(self.shots.shots):
             line = gun = np.ones(len(line))
         starts = self.first_channels.get(file, self.first_channels.get(None, []))
-        by_channel = 1.0 + np.searchsorted(starts, traces["channel"], "right")
+        by_channel = (
+            np.nan if starts is None else 1.0 + np.searchsorted(starts, traces["channel"], "right")
+        )
         cable = np.where(np.isnan(traces["cable"]), by_channel, traces["cable"])
         shot = traces["record"] + self.acquisition.line_factor * np.nan_to_num(line)
         return {"line": line, "cable": np.where(cable > 0, cable, np.nan), "gun": gun, "shot": shot}
+
+
+def _pooled(parts: list[tuple[Values, Values]]) -> tuple[Values, Values]:
+    return pooled([distances for distances, _ in parts]), pooled([jumps for _, jumps in parts])
 
 
 class Collector:
@@ -98,9 +120,9 @@ class Collector:
 
     def __init__(self) -> None:
         self._shots = Merged(distinct_shots)
-        self._distances: dict[int | None, list[Values]] = {None: []}
+        self._distances: dict[int | None, list[tuple[Values, Values]]] = {None: []}
         self._first_channels: dict[int | None, list[float]] = {}
-        self._cables, self._in_order = 1, True
+        self._cables, self._in_order, self._restarts = 1, True, False
 
     def add(self, file: int, evidence: Evidence) -> None:
         shots = evidence.shots.copy()
@@ -109,18 +131,21 @@ class Collector:
         self._cables = max(self._cables, evidence.cables)
         self._in_order &= evidence.in_order
         if evidence.cables:
+            self._restarts |= not evidence.in_order
             return
         # Each file of shots may have its own spread. Other files may lack most of the channels.
         group = file if evidence.in_order else None
         if group not in self._distances:
             self._settle(*(self._distances.keys() - {None}))
         held = self._distances.setdefault(group, [])
-        held.append(evidence.distances)
+        held.append((evidence.distances, evidence.jumps))
         if len(held) > _MOST_POOLED:
-            held[:] = [median_by(*np.concatenate(held).T)]
+            held[:] = [_pooled(held)]
 
     def _settle(self, *groups: int | None) -> None:
-        self._first_channels |= {g: first_channels(self._distances.pop(g)) for g in groups}
+        self._first_channels |= {
+            g: first_channels(*_pooled(self._distances.pop(g))) for g in groups
+        }
 
     def origins(self, *, lines_by_file: bool = False) -> Origins:
         self._settle(*self._distances)
@@ -129,7 +154,10 @@ class Collector:
         )
         cables = max(self._cables, *(1 + len(starts) for starts in self._first_channels.values()))
         counts = shots.count("line"), cables, shots.count("gun")
-        return Origins(Acquisition(*counts, shots.line_factor), shots, self._first_channels)
+        starts: dict[int | None, list[float] | None] = {**self._first_channels}
+        if self._restarts:
+            starts[None] = None
+        return Origins(Acquisition(*counts, shots.line_factor), shots, starts)
 
 
 @dataclass(eq=False)

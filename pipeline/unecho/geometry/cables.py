@@ -14,41 +14,67 @@ from unecho.geometry.columns import Columns, Values, position
 _SHORTEST_CABLE = 3
 """In channels."""
 _MOST_CABLES = 48
+_MOST_TRACES = 1 << 15
+"""Of a part, so many are looked at for jumps between receivers."""
 
 
-def median_by(groups: NDArray[np.number], values: Values) -> Values:
-    """(group, 2): each distinct group, ascending, and the median of its values."""
+def median_by(groups: Values, values: Values) -> Values:
+    """(group, 2): each distinct group, ascending, and the median of its values that are known."""
+    groups, values = groups[np.isfinite(values)], values[np.isfinite(values)]
     order = np.lexsort((values, groups))
     distinct, first, count = np.unique(groups[order], return_index=True, return_counts=True)
-    return np.column_stack([distinct, values[order][first + count // 2]])
+    return np.column_stack([distinct, values[order][first + (count - 1) // 2]])
 
 
 def channel_distances(traces: Columns) -> Values:
     """(channel, 2): each channel number, and its usual distance from the source."""
-    distance = np.abs(traces["offset"])
-    usable = np.isfinite(distance + traces["channel"]) & traces["live"]
-    return median_by(traces["channel"][usable], distance[usable])
+    usable = np.isfinite(traces["channel"]) & traces["live"]
+    return median_by(traces["channel"][usable], np.abs(traces["offset"][usable]))
 
 
-def first_channels(distances: Sequence[Values]) -> list[float]:
+def channel_jumps(shots: NDArray[np.uint64], traces: Columns) -> Values:
+    """(channel, 2): channel numbers, and 1 for those whose receivers usually start a new cable.
+
+    The receiver before such a one lies on another cable: farther off than a group interval, and
+    either at the other end, or at the same end where the numbering turns round.
+    """
+    order = np.lexsort((traces["channel"], shots))[:_MOST_TRACES]
+    channel, step = traces["channel"][order], np.diff(position(traces, "receiver")[order])
+    step[(np.diff(channel) != 1) | (shots[order][1:] != shots[order][:-1]) | (step == 0)] = np.nan
+    if not np.isfinite(step).any():
+        return np.zeros((0, 2))
+    before, own, after = step[:-2], step[1:-1], step[2:]
+    with np.errstate(invalid="ignore"):
+        back = ((own / before).real < -1) | ((after / before).real < 0)
+    jumps = back & (np.abs(own) > 1.5 * np.nanmedian(np.abs(step)))
+    return median_by(channel[2:-1], np.where(np.isfinite(before + own + after), jumps, np.nan))
+
+
+def pooled(parts: Sequence[Values]) -> Values:
+    """The median for each channel of several results of `channel_distances` or `channel_jumps`."""
+    return median_by(*np.concatenate([np.zeros((0, 2)), *parts]).T)
+
+
+def first_channels(distances: Values, jumps: Values) -> list[float]:
     """The channels at which the second and later cables start, where the numbers run on.
 
-    `distances` are results of `channel_distances`. Along a cable the distance from the source
-    changes steadily. At the next cable it jumps back, or it turns where every other cable is
-    numbered from its tail. A split spread has a least distance only, and counts as one cable.
+    Where `jumps` does not say, `distances` do: along a cable the distance from the source changes
+    steadily, and at the next it jumps back. A split spread counts as one cable.
     """
-    channel, distance = median_by(*np.concatenate([np.zeros((0, 2)), *distances]).T).T
+    channel, distance = distances.T
     if len(channel) < 2 * _SHORTEST_CABLE:
         return []
     threes = np.lib.stride_tricks.sliding_window_view(np.pad(distance, 1, "edge"), 3)
-    steady = np.median(threes, axis=1)  # One bad channel is no jump.
-    length, step = np.ptp(steady), np.diff(distance)
-    if not length > 0:
-        return []
+    steady, step = np.median(threes, axis=1), np.diff(distance)  # One bad channel is no jump.
     usual = np.median(np.abs(step) / np.diff(channel)) * np.diff(channel)
-    jumps = (np.abs(step) > np.maximum(length / 4, 1.5 * usual)) & (step * np.median(step) < 0)
-    starts = _whole_cables(steady, np.flatnonzero(jumps) + 1) or _turns(distance, length)
-    return channel[starts].tolist()
+    far = np.abs(step) > np.maximum(np.ptp(steady) / 4, 1.5 * usual)
+    by_distance = channel[
+        _whole_cables(steady, np.flatnonzero(far & (step * np.median(step) < 0)) + 1)
+    ]
+    starts = np.union1d(np.setdiff1d(by_distance, jumps[:, 0]), jumps[jumps[:, 1] > 0, 0])
+    # A receiver that is always misplaced makes two jumps close together, and no cable.
+    lengths = np.diff(np.searchsorted(channel, np.r_[-np.inf, starts, np.inf]))
+    return list(starts[np.minimum(lengths[1:], lengths[:-1]) >= _SHORTEST_CABLE].tolist())
 
 
 def _whole_cables(distance: Values, jumps: NDArray[np.intp]) -> list[int]:
@@ -63,19 +89,6 @@ def _whole_cables(distance: Values, jumps: NDArray[np.intp]) -> list[int]:
         if min(distance[earlier].max(), distance[later].max())
         > max(distance[earlier].min(), distance[later].min())
     ]
-
-
-def _turns(distance: Values, length: float) -> list[int]:
-    """Where the numbering turns round, at the tail or the head of cables of equal length."""
-    for cables in range(2, min(_MOST_CABLES, len(distance) // _SHORTEST_CABLE) + 1):
-        if len(distance) % cables == 0:
-            rows = distance.reshape(cables, -1).copy()
-            rows[1::2] = rows[1::2, ::-1]
-            alike = np.ptp(rows, axis=0).max() < length / 2
-            steady = (np.diff(rows) > 0).all() or ((np.diff(rows) < 0).all() and cables > 2)
-            if alike and steady:
-                return list(range(rows.shape[1], len(distance), rows.shape[1]))
-    return []
 
 
 def repeats_of(channel: NDArray[np.number]) -> NDArray[np.intp]:
@@ -101,13 +114,32 @@ def restarted_cables(shots: NDArray[np.uint64], traces: Columns) -> Values:
     if 4 * np.count_nonzero(repeated) < len(shots):
         return cable
     reach = position(traces, "receiver") - position(traces, "source")
-    for rows in map(np.sort, np.split(order, np.flatnonzero(~same_shot) + 1)):
+    by_shot = sorted(map(np.sort, np.split(order, np.flatnonzero(~same_shot) + 1)), key=min)
+    for rows in by_shot:
         channels, places = len(np.unique(channel[rows])), len(np.unique(reach[rows]))
         # Copies and components of a trace share their receiver, and make no second cable.
         apart = places > channels or np.isnan(reach[rows]).all()
         if apart and channels >= max(_SHORTEST_CABLE, len(rows) / _MOST_CABLES):
             cable[rows] = 1 + _cables_of_shot(channel[rows], reach[rows])
+    _renumber_short_shots(cable, by_shot, traces)
     return cable
+
+
+def _renumber_short_shots(cable: Values, shots: list[NDArray[np.intp]], traces: Columns) -> None:
+    """Number the cables of a shot that lacks some as those of the nearest shot that has all."""
+    counts, firsts = np.array([cable[rows].max() for rows in shots]), [rows[0] for rows in shots]
+    source, receiver = position(traces, "source"), position(traces, "receiver")
+    full = np.flatnonzero(counts == np.nanmax(np.r_[counts, 0]))
+    for short in np.flatnonzero(counts < np.nanmax(np.r_[counts, 0])):
+        rows = shots[short]
+        model = shots[full[np.abs(source[firsts][full] - source[rows[0]]).argmin()]]
+        if not np.isfinite(receiver[rows].sum() + receiver[model].sum()):
+            continue
+        astern = (receiver[model] - source[model]).mean()
+        theirs, own = (median_by(cable[r], (receiver[r] / astern).imag) for r in (model, rows))
+        nearest = theirs[np.abs(own[:, 1:] - theirs[:, 1]).argmin(axis=1), 0]
+        if len(np.unique(nearest)) == len(own):
+            cable[rows] = nearest[np.searchsorted(own[:, 0], cable[rows])]
 
 
 def _in_runs(shots: NDArray[np.uint64]) -> bool:

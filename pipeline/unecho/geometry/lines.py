@@ -142,12 +142,14 @@ def _track_breaks(record: Values, source: Points, file: NDArray[Any]) -> list[in
     jump = (np.abs(step) > _JUMP * interval) & (~ahead | (turn < 0))
     turn[np.convolve(jump, np.ones(5))[2:-2] > 0] = turn[:1] = turn[-1:] = 1
     sharpest = sliding_window_view(np.pad(turn, 2, constant_values=1), 5).argmin(axis=1) == 2
+    gaps = np.where(np.diff(file) != 0, np.inf, np.abs(np.diff(record)))
     starts = []
     for place in np.flatnonzero(jump | (sharpest & (turn < -0.5))):
-        # Strays between two lines go by their files and numbers.
-        span = slice(sound[place], sound[place + 1] + 1)
-        gaps = np.where(np.diff(file[span]) != 0, np.inf, np.abs(np.diff(record[span])))
-        starts.append(int(span.start + 1 + gaps.argmax()))
+        # A new file or a gap in the numbers places the strays between two lines, and a U-turn.
+        slack = 0 if jump[place] else _MOST_STRAYS
+        near = np.arange(max(0, sound[place] - slack), min(len(gaps), sound[place + 1] + slack))
+        widest = near[np.lexsort((np.abs(near - sound[place]), -gaps[near]))[0]]
+        starts.append(int(widest) + 1)
     return starts
 
 
