@@ -69,7 +69,7 @@ def measure(names: tuple[str, ...]) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         scanner = Scanner(folder, Geometry(gather=names), SegyOptions(), None, False)
         built = build_table("survey", layouts, scanner, workers)
-    grid = built.grid(SAMPLES, check=True)
+    grid = built.grid
     found = built.acquisition
     assert (found.lines, found.cables, found.guns) == (LINES, CABLES, 2)
     return [

@@ -26,6 +26,7 @@ def assert_origins(stream, table):
         {"scale": 10, "azimuth": 180},
         {"both_ways": False, "cables": 4, "guns": 3, "shots": 18},
         {"cables": 1, "guns": 1},
+        {"restart_records": True},
         {"lines": 1, "cables": 1, "guns": 1, "feather": 20},
         {"restart_channels": True, "cables": 3, "feather": 20},
         {"cables": 8, "channels": 6, "guns": 3, "lines": 2},
@@ -35,10 +36,10 @@ def assert_origins(stream, table):
 @pytest.mark.parametrize("files", [1, 5])
 def test_lines_cables_and_guns_are_found_however_the_files_are_cut(tmp_path, survey, files):
     table = sail(**survey)
-    records = np.array_split(np.unique(table["record"]), files)
+    shot = 10_000 * table["line"] + table["record"]
+    records = np.array_split(np.unique(shot), files)
     paths = [
-        write(tmp_path / f"{n}.sgy", table, np.isin(table["record"], part))
-        for n, part in enumerate(records)
+        write(tmp_path / f"{n}.sgy", table, np.isin(shot, part)) for n, part in enumerate(records)
     ]
     stream = opened(paths, tmp_path, gather="shot")
     assert_origins(stream, table)

@@ -43,13 +43,9 @@ def count_keys(keys: Keys, sums: NDArray[np.int64]) -> tuple[KeyCounts, NDArray[
     return np.column_stack([keys[starts], np.add.reduceat(sums[order], starts)]), order
 
 
-def running_counts(rank: int) -> Merged:
-    """Adds up the counts of parts as they come. Their keys have `rank` columns."""
-    return Merged(lambda rows: count_keys(rows[:, :rank], rows[:, rank:])[0])
-
-
 def total_counts(parts: Iterable[KeyCounts], rank: int) -> KeyCounts:
-    total = running_counts(rank)
+    """The sum of several parts' counts, whose keys have `rank` columns."""
+    total = Merged(lambda rows: count_keys(rows[:, :rank], rows[:, rank:])[0])
     for part in parts:
         total.add(part)
     return total.result()

@@ -51,13 +51,16 @@ def find_lines(
     return order, np.cumsum(ends)
 
 
+def _gaps(record: Values, file: NDArray[Any]) -> Values:
+    """How far the numbers move from each shot to the next. A new file counts for half a number."""
+    return np.asarray(np.abs(np.diff(record)) + 0.5 * (np.diff(file) != 0))
+
+
 def _numbers_restart(record: Values, file: NDArray[Any]) -> NDArray[np.bool_]:
     """The shots at which the numbering starts again, so that no line has a number twice."""
     starts, numbers = np.zeros(len(record), bool), record.tolist()
-    # A line may start before its first repeated number: at the last new file or the widest gap.
-    gap = np.abs(np.diff(record, prepend=record[0]))
-    gap = np.where(gap > _MOST_MISSING * np.median(gap), gap, 0)
-    gap[1:][np.diff(file) != 0] = np.inf
+    # A line may start before its first repeated number, where the numbers move farthest.
+    gap = np.r_[0, _gaps(record, file)]
     seen: dict[float, int] = {}
     first = 0
     for shot, number in enumerate(numbers):
@@ -142,10 +145,10 @@ def _track_breaks(record: Values, source: Points, file: NDArray[Any]) -> list[in
     jump = (np.abs(step) > _JUMP * interval) & (~ahead | (turn < 0))
     turn[np.convolve(jump, np.ones(5))[2:-2] > 0] = turn[:1] = turn[-1:] = 1
     sharpest = sliding_window_view(np.pad(turn, 2, constant_values=1), 5).argmin(axis=1) == 2
-    gaps = np.where(np.diff(file) != 0, np.inf, np.abs(np.diff(record)))
+    gaps = _gaps(record, file)
     starts = []
     for place in np.flatnonzero(jump | (sharpest & (turn < -0.5))):
-        # A new file or a gap in the numbers places the strays between two lines, and a U-turn.
+        # A gap in the numbers or a new file places the strays between two lines, and a U-turn.
         slack = 0 if jump[place] else _MOST_STRAYS
         near = np.arange(max(0, sound[place] - slack), min(len(gaps), sound[place + 1] + slack))
         widest = near[np.lexsort((np.abs(near - sound[place]), -gaps[near]))[0]]

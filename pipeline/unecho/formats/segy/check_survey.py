@@ -141,7 +141,7 @@ class SurveyCheck:
         self.used += built.used
         self.table, self.summary, self.reports = built.table, built.summary, built.reports
         self.acquisition = built.acquisition
-        return built.grid(self.layouts[0].samples, check=self.options.check_keys)
+        return built.grid
 
     def _choose_domain(self) -> None:
         domain, doubt = choose_domain(self.summary.codes, self.file_headers["text"])

@@ -128,7 +128,9 @@ class Geometry(Dialect):
         return np.where(dx * self.direction[0] + dy * self.direction[1] < 0, -distance, distance)
 
     def key(self, headers: Headers, name: str) -> NDArray[Any]:
-        return self.value(headers, "shot" if self.computed else name)
+        if self.computed:
+            return self.value(headers, "shot") * (name == self.gather[0])
+        return self.value(headers, name)
 
     def key_source(self, name: str) -> str:
         """Where a key comes from, in the words of a message."""

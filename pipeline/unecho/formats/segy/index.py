@@ -4,7 +4,6 @@ The folder holds `parts/`, the table, and `surveys/`, with a manifest and the ga
 each set of files and options. Every file is named by a digest of what it was made from.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unecho.core.hashing import value_digest
+from unecho.core.hashing import mixed, value_digest
 from unecho.core.survey import TimeAxis, Variable
 from unecho.formats.segy.build_table import BuiltTable
 from unecho.formats.segy.check_survey import SurveyCheck
@@ -133,15 +132,12 @@ def _usual_words(check: SurveyCheck, geometry: Geometry, sample: Headers) -> dic
 
 def gather_identities(built: BuiltTable, manifest: Manifest) -> NDArray[np.uint64]:
     """A hash for each gather of its label, its own traces and how they are read."""
-    grid, everywhere = manifest.grid, np.arange(math.prod(manifest.grid.shape))
+    read = Dialect.of(manifest.file_headers)
+    how = value_digest(manifest.time, manifest.extra, built.chosen.bins, read)
     # An empty bin holds nothing but its place.
-    own = np.full(len(everywhere), value_digest(manifest.places), np.uint64)
-    own[grid.positions(built.total[:, :-2])] = built.total[:, -1].view(np.uint64)
-    how = value_digest(
-        manifest.time, manifest.extra, built.chosen.bins, Dialect.of(manifest.file_headers)
-    )
-    labels = grid.labels_at(everywhere).values()
-    return hashed(own, np.uint64(how), *labels).reshape(grid.shape)
+    empty, [sums] = np.uint64(value_digest(manifest.places)), built.grid.sums
+    own = np.where(built.grid.counts, sums.view(np.uint64), empty)
+    return mixed(own ^ hashed(*np.ix_(*built.grid.labels.values())), how)
 
 
 def _in_order(check: SurveyCheck, grid: Grid) -> dict[str, Any] | None:
