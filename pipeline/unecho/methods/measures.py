@@ -68,7 +68,7 @@ def running_rms(
     Returns:
         (trace, time), or (1, time) if `together`. It is 1 on a trace of zeros.
     """
-    rows = np.ascontiguousarray(traces).reshape(-1, traces.shape[-1])
+    rows: NDArray[Any] = np.ascontiguousarray(traces).reshape(-1, traces.shape[-1])
     rows = rows[None] if together else rows[:, None]
     levels = np.ones((len(rows), rows.shape[2]), np.float32)
     _running_rms(rows, min(int(half), rows.shape[2]), floor, levels)

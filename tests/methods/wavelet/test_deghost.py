@@ -12,6 +12,7 @@ from unecho.formats.segy import state_of
 from unecho.methods.base import bind
 from unecho.methods.wavelet import plane_waves
 from unecho.methods.wavelet.deghost import Deghost
+from unecho.methods.wavelet.designature import Designature
 from unecho.methods.wavelet.ghosts import ghost_response, vertical_cosine
 from unecho.methods.wavelet.notches import depths_from_notches
 from unecho.methods.wavelet.sparse_fit import plain_sparse_fit, sparse_fit
@@ -117,3 +118,15 @@ def test_unknown_and_wrong_depths_are_warned_of():
         bind(GIVEN, memory_stream(shot((4, 25)), OFFSET))
     with pytest.raises(InputError, match="scalar"):
         run(shot(), Deghost(source_depth=700, receiver_depth=1500))
+
+
+@pytest.mark.filterwarnings("ignore::unecho.core.errors.UnechoWarning")
+@pytest.mark.parametrize(
+    "step", [Deghost(source_depth=1, receiver_depth=2), Designature(phase="zero")]
+)
+@pytest.mark.parametrize(("traces", "samples"), [(1, 450), (2, 450), (5, 12), (12, 40)])
+def test_tiny_and_odd_gathers_come_back_finite(step, traces, samples):
+    noise = np.random.default_rng(0).normal(size=(traces, samples))
+    for data in noise, np.ones_like(noise), 0 * noise, np.eye(traces, samples):
+        for offset in OFFSET[:traces], np.full(traces, 150.0):
+            assert np.isfinite(run(data, step, offset=offset).amplitude).all()

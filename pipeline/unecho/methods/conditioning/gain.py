@@ -41,8 +41,8 @@ class Gain(Step):
     """Multiply by the time in seconds to this power. 2 suits most raw marine data. Times before
     the first sample interval get the gain of that time, so that no sample is lost."""
     spherical_divergence: bool = False
-    """Multiply by t (v / v0)^2, for the spreading of the wavefront (Newman, 1973). v is the rms
-    velocity at the time t in seconds, and v0 the slowest velocity in the picks."""
+    """Multiply by t (v / v0)^2, for the spreading of the wavefront (Newman, 1973). Here v is the
+    rms velocity at the time t in seconds, and v0 the slowest velocity in the picks."""
     velocity: Velocity | None = None
     """The rms velocities for `spherical_divergence`, given as for `nmo`."""
     agc_ms: PositiveFloat | None = None
@@ -232,7 +232,7 @@ def _automatic_gain(traces: Samples, window: float) -> Samples:
     A mute that is small but not zero gets the factor at its edge, and so stays small.
     """
     unmuted = zero_soft_mutes(traces)
-    factors = 1 / running_rms(unmuted, max(round(window / 2), 1), 1e-5)
+    factors = np.reciprocal(running_rms(unmuted, max(round(window / 2), 1), 1e-5))
     if unmuted is not traces:
         heard = unmuted != 0
         for row, first, last in zip(

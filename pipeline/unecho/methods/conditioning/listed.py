@@ -126,7 +126,7 @@ class TableShifts:
         for rule in np.unique(rules):
             rows = slice(*self.bounds[rule : rule + 2])
             times, values, own = self.times[rows], self.shifts[rows], traces[rules == rule]
-            longest = _LONGEST_GAP * np.median(np.diff(times)) if len(times) > 1 else 0
+            longest = _LONGEST_GAP * float(np.median(np.diff(times))) if len(times) > 1 else 0.0
             if not self.dated:  # The rows may run through midnight.
                 times = np.r_[times[-1] - SECONDS_A_DAY, times, times[0] + SECONDS_A_DAY]
                 values = np.r_[values[-1:], values, values[:1]]

@@ -59,8 +59,12 @@ class Static(Step):
 
     @model_validator(mode="after")
     def _has_a_shift(self) -> Self:
-        details = self.source_depth, self.receiver_depth, self.datum
-        details += (None if self.table else self.velocity,)
+        details = (
+            self.source_depth,
+            self.receiver_depth,
+            self.datum,
+            None if self.table else self.velocity,
+        )
         if not self.from_depths and any(value is not None for value in details):
             raise ValueError("depths, velocity and datum belong to from_depths: true. Add that")
         if self.shift_ms is None and not self.from_depths and not self.table:

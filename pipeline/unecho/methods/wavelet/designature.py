@@ -121,6 +121,7 @@ def _from_data(phase: Phase, time: TimeAxis, blocks: list[Block]) -> _Filter:
     traces = np.concatenate([block.amplitude[0] for block in blocks])
     distance = np.abs(np.concatenate([block.offset[0] for block in blocks]))
     traces = traces - _bias(traces)
+    traces, distance = traces[traces.any(axis=1)], distance[traces.any(axis=1)]
     bubble = find_bubble(traces, distance)
     response = None
     if bubble and bubble.inverse is not None:

@@ -32,7 +32,7 @@ def ghost_response(
     Returns:
         G, in the shape to which the arguments broadcast.
     """
-    angle = np.multiply(frequency, 2 * np.pi / velocity) * depth * cosine
+    angle = np.multiply(np.multiply(frequency, 2 * np.pi / velocity), np.multiply(depth, cosine))
     response = np.sin(angle) * (1j * (1 - reflection))
     if reflection != -1:
         response += np.cos(angle) * (1 + reflection)

@@ -95,7 +95,9 @@ def remove_ghosts(
         arguments = frequency[:, None, None], distinct * (cosines > 0), cosines
         return ghost_response(*arguments, sea.velocity, sea.reflection)
 
-    usual = ghost(np.median(source_depth)[None]) * ghost(np.median(receiver_depth)[None])
+    usual = np.multiply(
+        *(ghost(np.median(z, keepdims=True)) for z in (source_depth, receiver_depth))
+    )
     ghosts = np.abs(usual[:, 0]) ** 2
     signal = running_mean(np.maximum(power - noise, 0.1 * power), len(power) // 32)
     signal /= running_mean(ghosts.mean(axis=1), len(power) // 16) + 0.1
@@ -111,7 +113,7 @@ def remove_ghosts(
         """What turns the waves into the change of the data, and what turns them into the data."""
         delay, source, receiver = map(np.array, geometry)
         waves = _plane_waves(frequency, np.outer(delay, sines)) * weights[:, None]
-        ghosted = waves * (ghost(source) * ghost(receiver))
+        ghosted = waves * (np.multiply(ghost(source), ghost(receiver)))
         return waves - ghosted * rest[:, None, None], _Operator.of(ghosted, damping, count * noise)
 
     change, total = np.zeros_like(spectra), np.zeros((len(data), 1), np.float32)
