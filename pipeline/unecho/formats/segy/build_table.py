@@ -96,7 +96,8 @@ def _first_pass(
     tasks, share = list(_tasks(layouts, whole_files=whole_files)), share_to_choose(layouts)
     files = [file for task in tasks for file in task.files]
     scanner = replace(scanner, one_piece=len(files) == 1)
-    summary, reports, rule = HeaderSummary(), [], KeyRule(scanner.geometry.gather)
+    summary, rule = HeaderSummary(), KeyRule(scanner.geometry.gather)
+    reports: list[tuple[str, object]] = []
 
     def scanned() -> Iterator[tuple[Part, KeyCounts]]:
         for task, made in zip(tasks, (mapper if tasks[1:] else map)(scanner, tasks), strict=True):

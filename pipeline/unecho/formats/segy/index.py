@@ -136,7 +136,7 @@ def gather_identities(built: BuiltTable, manifest: Manifest) -> NDArray[np.uint6
     how = value_digest(manifest.time, manifest.extra, built.chosen.bins, read)
     # An empty bin holds nothing but its place.
     empty, [sums] = np.uint64(value_digest(manifest.places)), built.grid.sums
-    own = np.where(built.grid.counts, sums.view(np.uint64), empty)
+    own = np.where(np.asarray(built.grid.counts), sums.view(np.uint64), empty)
     return mixed(own ^ hashed(*np.ix_(*built.grid.labels.values())), how)
 
 
