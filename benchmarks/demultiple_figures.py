@@ -19,7 +19,6 @@ FOLDER = Path(__file__).parents[1] / "docs" / "figures"
 GATHERS = {
     "gulf": ("gom_cdp_nmo.su", (3.2, 6.0), "ft"),
     "viking": ("viking_cmp807.sgy", (0.3, 3.9), "m"),
-    "oz30": ("oz30.sgy", (2.2, 5.8), "m"),
 }
 """The file, the times shown and the unit of offset."""
 

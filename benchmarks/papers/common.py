@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
-DOCS = ROOT / "docs"
+figures = ROOT / "docs/figures"
+"""Where `save` writes. The papers' experiments change it."""
 FIGURE_BYTES = 190_000
 
 
@@ -23,7 +24,7 @@ class NoData(Exception):
 
 @dataclass(frozen=True)
 class Section:
-    """An experiment's part of docs/experiments.md. The text is Markdown, without the title."""
+    """What an experiment prints. The text is Markdown, without the title."""
 
     title: str
     text: str
@@ -93,7 +94,7 @@ def show(axes, amplitude, across, times, title, *, clip=None, label="Offset (m)"
 
 
 def save(figure, name: str, caption: str) -> str:
-    """Write docs/figures/NAME.png, small enough to commit, and return its Markdown."""
+    """Write NAME.png, small enough to commit, and return its Markdown."""
     from PIL import Image
 
     for dpi, colours in (100, 64), (100, 32), (85, 24), (70, 16), (55, 16):
@@ -102,9 +103,9 @@ def save(figure, name: str, caption: str) -> str:
         Image.open(drawn).convert("RGB").quantize(colours).save(packed, "png", optimize=True)
         if packed.tell() <= FIGURE_BYTES:
             break
-    (DOCS / "figures").mkdir(parents=True, exist_ok=True)
-    (DOCS / "figures" / f"{name}.png").write_bytes(packed.getvalue())
-    return f"![{caption}](figures/{name}.png)"
+    figures.mkdir(parents=True, exist_ok=True)
+    (figures / f"{name}.png").write_bytes(packed.getvalue())
+    return f"![{caption}]({figures}/{name}.png)"
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:

@@ -132,5 +132,5 @@ def run():
             [(name, *numbers) for name, (_, *numbers) in results.items()],
         ),
         figure,
-        "[Radon methods](radon-methods.md#which-solver) says which to choose when.",
+        "docs/radon-methods.md says which to choose when.",
     )

@@ -108,7 +108,7 @@ def run():
         """The file has had NMO and its velocities are not known, so semblance is measured against
         residual moveout, where the paper's is against velocity. The table gives its greatest value
         within 50 ms of flat and beyond 200 ms, each averaged from 3.7 to 5.3 s. The last two
-        columns are as in [the five solvers](#the-five-solvers).""",
+        columns are as in the experiment `five_solvers`.""",
         common.table(["Method", *headings], rows),
         """The paper's result holds: the multiples lie on their own line in the lambda-f panel,
         their semblance goes, and that of flat events rises. Part of that rise comes with any Radon

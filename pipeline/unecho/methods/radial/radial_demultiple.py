@@ -34,19 +34,18 @@ class RadialDemultiple(SeaFloorStep):
     role = "multiples"
 
     dip: Dips = 0.0
-    """The sea floor's slope in degrees, positive where it deepens towards positive offsets: one
-    value, or `{shot or cdp: degrees, ...}`. The radial traces curve to follow it."""
+    """The sea floor's slope in degrees, positive where it deepens towards positive offsets. It is
+    one value, or `{shot or cdp: degrees, ...}`."""
     length_ms: float = Field(32.0, ge=1, le=1000)
-    """The span of the operator's taps about one period, and again about two; at most half a period.
-    Longer allows for a rough sea floor or a wrong period, and weakens primaries more."""
+    """The operator's length about each period, at most half a period. Longer allows for a rough sea
+    floor, and weakens primaries more."""
     window_ms: float = Field(2000.0, ge=100, le=100_000)
     """The length of the overlapping windows, in each of which an operator is designed."""
     max_angle: float = Field(80.0, ge=5, le=88)
-    """In degrees from the vertical, in the water. Nothing at wider angles is changed."""
+    """The widest angle in the water that is changed, in degrees."""
     min_removed: float = Field(0.04, ge=0, lt=1)
-    """A gather is left alone, and listed in the run's record, if subtraction would take less than
-    about this share of the energy below its first multiple. So poor a prediction, as over a dipping
-    or rough floor, does the stack as much harm as good. With 0 it is always subtracted."""
+    """Gathers that would lose less than this share of their energy are left alone. So poor a
+    prediction does the stack as much harm as good."""
     output: Literal["primaries", "multiples"] = "primaries"
     """What the step passes on."""
     multiples: OutputFile | None = None

@@ -33,13 +33,13 @@ class FilterPass(Origin):
     """One pass of the radial filter."""
 
     velocities: FanVelocities | None = None
-    """A fan filter between these apparent velocities, on both sides of the origin; if one is
-    negative, they are signed as offsets are. Default: `[0, 1500]` m/s, or the same in feet."""
+    """The apparent velocities of a fan's edges; by default 0 and 1500 m/s. The fan lies on both
+    sides of the origin unless one is negative; they are then signed as offsets are."""
     dip_velocity: float | None = None
-    """A dip filter in place of the fan: along all the parallel lines of this apparent velocity,
-    which is negative for events that come earlier as the signed offset grows."""
+    """Filter along parallel lines of this apparent velocity, in place of a fan. It is negative for
+    events that come earlier as the signed offset grows."""
     cutoff_frequency: float = Field(12.0, ge=0.1)
-    """In Hz, on the radial traces. Events along them lie below it, and reflections above."""
+    """The cutoff on the radial traces in Hz, just below the reflections' band."""
     mode: Mode = "low_cut"
     """`low_cut` removes the events along the radial traces, and `low_pass` keeps only them.
     `subtract` scales the low-passed events to fit each trace before it takes them away."""
@@ -92,7 +92,7 @@ class RadialFilter(FilterPass, Step):
     name: ClassVar[str] = "radial_filter"
 
     passes: tuple[FilterPass, ...] | None = Field(None, min_length=1, max_length=50)
-    """Several passes in turn, each with the keys above, which then stay out of the step itself."""
+    """Several passes in turn, each with the keys above."""
     output: Literal["filtered", "removed"] = "filtered"
     """What the step passes on."""
     removed: OutputFile | None = None

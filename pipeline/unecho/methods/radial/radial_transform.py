@@ -41,7 +41,7 @@ class Origin(Options):
     origin_offset: float = 0.0
     """The offset from which the radial traces fan out."""
     origin_ms: float = 0.0
-    """The time from which they do. Nothing earlier is in the fan."""
+    """The time from which the radial traces fan out."""
 
     def fan(self, velocities: tuple[float, float]) -> Fan:
         return Fan(velocities, self.origin_offset, self.origin_ms / 1000)

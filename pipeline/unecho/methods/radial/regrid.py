@@ -43,8 +43,8 @@ class Regrid(Step):
     offset_range: Annotated[tuple[float, float], RISES] | None = None
     """The first signed offset, and the limit of the last. Default: those of the survey."""
     velocity: Velocity | None = None
-    """Partial NMO: interpolate along the hyperbolas of this velocity, so that events near it do
-    not alias. A number, picks or a file, as for `nmo`. Default: along time slices."""
+    """Interpolate along this velocity's hyperbolas, so that events near it do not alias. It is
+    given as for `nmo`."""
     domain: Literal["x-t", "x2-t", "x2-t2"] = "x-t"
     """`x2-t` spaces the traces evenly in offset squared. `x2-t2` also makes the time axis
     `time_squared`, so that hyperbolas are straight."""

@@ -37,8 +37,8 @@ class RotateSeaFloor(SeaFloorStep):
     role = "transform"
 
     dip: Dips
-    """The sea floor's slope in degrees, positive where it deepens towards positive offsets: one
-    value, or `{shot or cdp: degrees, ...}` along a line."""
+    """The sea floor's slope in degrees, positive where it deepens towards positive offsets. It is
+    one value, or `{shot or cdp: degrees, ...}`."""
 
     def prepare(self, stream: Stream) -> Stage:
         survey = stream.survey

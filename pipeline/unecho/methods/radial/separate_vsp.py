@@ -39,11 +39,10 @@ class SeparateVsp(Step):
     velocity: Velocity
     """Stacking velocities at the well against two-way time, as for `nmo`."""
     keep: Literal["upgoing", "downgoing", "converted"] = "upgoing"
-    """The field to pass on: upgoing P waves, downgoing P waves, or the upgoing S waves that P waves
-    turn into on reflection. The last needs `vp_vs`."""
+    """The field to pass on. `converted` is the upgoing S waves, and needs `vp_vs`."""
     vp_vs: Ratio | Annotated[dict[float, Ratio], Field(min_length=1)] | None = None
-    """The ratio of P to S velocity at and below the receivers: one value, or `{depth: ratio, ...}`,
-    which is interpolated. With it, converted waves are separated as a third field."""
+    """The ratio of P to S velocity: one value, or `{depth: ratio, ...}`. With it, converted waves
+    are separated as a third field."""
     mix: int = Field(12, ge=6, le=200)
     """The traces of the supergather over which the filter averages. More suppress noise; fewer
     follow changes with depth and offset."""

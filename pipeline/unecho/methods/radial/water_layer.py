@@ -61,7 +61,7 @@ class SeaFloorStep(Step):
     sea_floor_ms: AlongLine | None = None
     """The same as `sea_floor.time_ms`, for this step alone, taken as the multiples' period."""
     water_velocity: PositiveFloat | None = None
-    """Default: 1500 m/s, or the same in feet."""
+    """The water's velocity; by default 1500 m/s, or the same in feet."""
 
     def water(self, stream: Stream, dip: Dips) -> Water:
         """Check the parameters against the survey, and pick the sea floor if it is not given."""

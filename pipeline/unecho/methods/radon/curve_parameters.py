@@ -1,7 +1,6 @@
 """The parameters that fit a curve to the events of one time or depth."""
 
 import math
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -65,9 +64,8 @@ class FocusOptions(Options):
     """The zero-offset time at which the curve is to fit best. Default: halfway from the first
     arrival to the end of the record."""
     focus_from: Literal["velocity", "event"] | None = None
-    """Where `focus_depth`, `heterogeneity` or `eta` comes from if it is not given: the velocities,
-    or a fit to the event at `focus_ms` in a gather from the middle of the survey. Default: the
-    velocities, if there are any."""
+    """Derive a missing `focus_depth`, `heterogeneity` or `eta` from the velocities, or fit an
+    event. The event is that at `focus_ms`, in a gather from the middle of the survey."""
     focus_velocity: Velocity | None = None
     """The velocities for `focus_from: velocity`, given as for `nmo`. Default: those of `nmo`."""
     focus_depth: PositiveFloat | None = None
@@ -81,9 +79,8 @@ class FocusOptions(Options):
     delta: Thomsen | None = None
     """Thomsen's delta; see `epsilon`."""
     stretch_from_ms: PositiveFloat | None = None
-    """For `t_squared`, `fourth_order` and `anisotropic`: the stretched trace is sampled to hold the
-    whole band from this time on, and is filtered above it. Earlier costs more. Default: the first
-    arrival."""
+    """For curves in time squared, the time from which the whole band is kept. Earlier costs more.
+    By default it is the first arrival."""
 
     @model_validator(mode="after")
     def _check_focus(self) -> Self:
@@ -123,14 +120,14 @@ def choose_focus(
         if name not in found:
             first = max(float(first_arrivals(sample)[1].min()), end / _LONGEST_STRETCH)
             default = (first + end) / 2 if name == "focus_ms" else min(first, end / 2)
-            found[name] = round(1000 * default, 3)
+            found[name] = round(1000 * default, 6)
         if not 0 < found[name] < 1000 * end:
             raise InputError(
                 f"{survey.name}: {name} is {found[name]:g}, and the record ends at "
                 f"{1000 * end:g} ms. Give a time after zero and inside the record."
             )
     if tuned and lacking:
-        found = _OpenParameter(options, sample, reference, frequency, found, tuned).result() | found
+        found = _derived(options, sample, reference, frequency, found) | found
     return {"heterogeneity": 1.0} | found if options.curve == "shifted_hyperbola" else found
 
 
@@ -165,96 +162,72 @@ def first_arrivals(sample: SurveySample) -> tuple[Floats, Floats]:
     return block.offset[heard], block.time.values[loud.argmax(axis=2)[heard]]
 
 
-@dataclass(frozen=True)
-class _OpenParameter:
-    """Finds the one parameter that the user left open."""
+def _derived(
+    options: FocusOptions, sample: SurveySample, far: float, top: float, known: dict[str, float]
+) -> dict[str, float]:
+    """Return the one parameter that was left open, for the reference offset `far`."""
+    survey, name, time = sample.stream.survey, _FITTED[options.curve], known["focus_ms"] / 1000
 
-    options: FocusOptions
-    sample: SurveySample
-    reference: float
-    frequency: float
-    known: dict[str, float]
-    name: str
+    def value(searched: float) -> float:
+        return far * math.exp(searched) if name == "focus_depth" else searched
 
-    @property
-    def time(self) -> float:
-        return self.known["focus_ms"] / 1000
+    def curve_for(searched: float) -> Curve:
+        return make_curve(options.curve, far, known | {name: value(searched)})
 
-    def result(self) -> dict[str, float]:
-        options, survey = self.options, self.sample.stream.survey
-        if options.focus_from == "event":
-            found = {self.name: self._from_event()}
-        elif options.focus_velocity is not None or "nmo_velocity" in survey.extra:
-            found = self._from_velocity()
-        elif options.focus_from == "velocity":
-            raise InputError(
-                f"{survey.name}: focus_from is velocity, and the gathers carry no velocities. "
-                "Give focus_velocity, or put `nmo` before this step."
-            )
-        else:
-            half = 2 if options.curve == "shifted_hyperbola" else 1
-            plain = {"focus_depth": self.reference / half, "heterogeneity": 1.0, "eta": 0.0}
-            found = {self.name: plain[self.name]}
-            warn(
-                f"{survey.name}: curve {options.curve} has no {self.name} and no velocities to "
-                f"derive it from, so it is {plain[self.name]:g}. Give {self.name}, focus_velocity, "
-                "or focus_from: event."
-            )
-        return {name: float(f"{value:.5g}") for name, value in found.items()}
-
-    def _value(self, searched: float) -> float:
-        return self.reference * math.exp(searched) if self.name == "focus_depth" else searched
-
-    def _curve_for(self, searched: float) -> Curve:
-        focus = self.known | {self.name: self._value(searched)}
-        return make_curve(self.options.curve, self.reference, focus)
-
-    def _from_event(self) -> float:
-        stream = self.sample.stream
-        block = stream.read(stream.survey.sample(1)[0])
+    if options.focus_from == "event":
+        block = sample.stream.read(survey.sample(1)[0])
         gather, offset = block.amplitude[0, block.live[0]], block.offset[0, block.live[0]]
-        time = block.time
-        if not gather[:, time.values >= self.time].any():
+        if not gather[:, block.time.values >= time].any():
             raise InputError(
-                f"{stream.survey.name}: {block.label(0)} has no event at {1000 * self.time:g} ms "
-                "to fit. Set focus_ms to the zero-offset time of one."
+                f"{survey.name}: {block.label(0)} has no event at {1000 * time:g} ms to fit. Set "
+                "focus_ms to the zero-offset time of one."
             )
-        greatest = 2 * (time.end - self.time) * (self.reference / np.abs(offset).max()) ** 2
-        count = min(max(round(2 * self.frequency * greatest), 50), 2000)
-        moveouts = np.linspace(0, greatest, count)
-        limits = _LIMITS[self.name]
-        found = focusing.fit_event(
-            self._curve_for, limits, gather, offset, time, self.time, moveouts
-        )
-        return self._value(found)
-
-    def _from_velocity(self) -> dict[str, float]:
-        """Fit the primary at the focus time or, after NMO, the slowest multiple."""
-        block, survey = self.sample.block, self.sample.stream.survey
-        times, velocity = block.time.values, self.options.focus_velocity
-        functions: dict[str, Any] = {"velocity": block.extra.get("nmo_velocity")}
-        if velocity is not None:
-            functions = survey_velocity(velocity, survey).per_gather(block)
+        greatest = 2 * (block.time.end - time) * (far / np.abs(offset).max()) ** 2
+        moveouts = np.linspace(0, greatest, min(max(round(2 * top * greatest), 50), 2000))
+        event = gather, offset, block.time, time, moveouts
+        found = {name: value(focusing.fit_event(curve_for, _LIMITS[name], *event))}
+    elif options.focus_velocity is not None or "nmo_velocity" in survey.extra:
+        functions: dict[str, Any] = {"velocity": sample.block.extra.get("nmo_velocity")}
+        if options.focus_velocity is not None:
+            functions = survey_velocity(options.focus_velocity, survey).per_gather(sample.block)
         typical = {key: np.median(rows, axis=0).astype(float) for key, rows in functions.items()}
-        speed = typical["velocity"]
-        here = {key: float(np.interp(self.time, times, row)) for key, row in typical.items()}
-        if "nmo_velocity" in survey.extra:
-            offset = np.linspace(0, self.reference, 48)
-            slowest = min(speed.min(), 0.9 * here["velocity"])
-            moveout = focusing.residual_moveout(offset, times, speed, self.time, slowest)
-            found = focusing.fit_moveout(
-                self._curve_for, _LIMITS[self.name], offset, moveout, self.time
-            )
-            return {self.name: self._value(found)}
-        # S and eta give the same fourth-order term where S = 1 + 8 eta.
-        layered = focusing.heterogeneity(times, speed, self.time)
-        shift = here.get(
-            "heterogeneity", max(1 + 8 * here["eta"], 0.1) if "eta" in here else layered
+        times, speed = survey.time.values, typical["velocity"]
+        if "nmo_velocity" in survey.extra:  # The curve is fitted to the slowest multiple.
+            offset = np.linspace(0, far, 48)
+            slowest = min(speed.min(), 0.9 * float(np.interp(time, times, speed)))
+            left = focusing.residual_moveout(offset, times, speed, time, slowest)
+            found = {
+                name: value(focusing.fit_moveout(curve_for, _LIMITS[name], offset, left, time))
+            }
+        else:
+            found = _of_primary(options.curve, typical, times, time)
+    elif options.focus_from == "velocity":
+        raise InputError(
+            f"{survey.name}: focus_from is velocity, and the gathers carry no velocities. Give "
+            "focus_velocity, or put `nmo` before this step."
         )
-        image = here["velocity"] * self.time
-        return {
-            "foster_mosher": {"focus_depth": image / math.sqrt(shift)},
-            "shifted_hyperbola": {"focus_depth": image / 2, "heterogeneity": shift},
-            "fourth_order": {"heterogeneity": shift},
-            "anisotropic": {"eta": here.get("eta", (shift - 1) / 8)},
-        }[self.options.curve]
+    else:
+        depth = far / 2 if options.curve == "shifted_hyperbola" else far
+        found = {name: {"focus_depth": depth, "heterogeneity": 1.0, "eta": 0.0}[name]}
+        warn(
+            f"{survey.name}: curve {options.curve} has no {name} and no velocities to derive it "
+            f"from, so it is {found[name]:g}. Give {name}, focus_velocity, or focus_from: event."
+        )
+    return {key: float(f"{number:.5g}") for key, number in found.items()}
+
+
+def _of_primary(
+    curve: str, functions: dict[str, Floats], times: Floats, time: float
+) -> dict[str, float]:
+    """Return the parameters that fit the primary at one time, from its velocity functions."""
+    here = {key: float(np.interp(time, times, row)) for key, row in functions.items()}
+    shift = focusing.heterogeneity(times, functions["velocity"], time)
+    # S and eta give the same fourth-order term where S = 1 + 8 eta.
+    shift = here.get("heterogeneity", max(1 + 8 * here["eta"], 0.1) if "eta" in here else shift)
+    image = here["velocity"] * time
+    return {
+        "foster_mosher": {"focus_depth": image / math.sqrt(shift)},
+        "shifted_hyperbola": {"focus_depth": image / 2, "heterogeneity": shift},
+        "fourth_order": {"heterogeneity": shift},
+        "anisotropic": {"eta": here.get("eta", (shift - 1) / 8)},
+    }[curve]

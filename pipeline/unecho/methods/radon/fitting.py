@@ -109,11 +109,9 @@ class TransformOptions(CurveOptions, SolverOptions):
     max_frequency: PositiveFloat | None = None
     """The greatest frequency to model, in Hz. Default: the top of the data's spectrum."""
     far_taper: float = Field(0.0, ge=0, le=1)
-    """The outer fraction of the offsets over which the traces' weight in the fit falls to nearly
-    zero. It lessens the smear from the end of the spread; amplitudes are not changed."""
+    """The outer fraction of the offsets whose weight in the fit tapers off."""
     agc_ms: PositiveFloat | None = None
-    """The window of a gain that evens out amplitudes in time before the transform, and is removed
-    after it. Default: `demultiple` evens out the slow trend alone, and the other steps nothing."""
+    """The window of a gain that is applied for the fit alone."""
     min_fold: int = Field(8, ge=2)
     """Gathers with fewer live traces are not transformed, and are counted as `thin_gathers`."""
 

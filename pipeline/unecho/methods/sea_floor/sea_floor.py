@@ -27,7 +27,7 @@ class SetSeaFloor(Step):
     name = "sea_floor"
 
     time_ms: AlongLine | None = None
-    """The two-way time at zero offset: one value, or `{shot or cdp: ms, ...}` along a line."""
+    """The floor's two-way time: one value, or `{shot or cdp: ms, ...}`."""
     depth: AlongLine | None = None
     """In place of `time_ms`, the water's depth in the survey's unit."""
     source: Literal["auto", "data", "headers"] = "auto"

@@ -54,7 +54,7 @@ class PickingOptions(SupergatherOptions):
     """A rough velocity, in any form that `nmo` takes. Only events near it are followed, and
     the picks stay near it."""
     guide_tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.15
-    """How near, as a fraction of the guide."""
+    """How far picks may stray from the guide, as a fraction of it."""
     velocity_range: tuple[PositiveFloat, PositiveFloat] | None = None
     """Slowest and fastest interval velocity, in the survey's unit. By default 1200 to 7000 m/s,
     or wider to hold the guide."""

@@ -89,8 +89,7 @@ class Nmo(_Moveout):
     undoes = leaves = ("flattened",)
 
     velocity: VelocityOrAuto
-    """Stacking velocities: a file, picks such as `{0: 1500, 2.0: 2400}`, one number, or `auto` to
-    pick them from the data."""
+    """Stacking velocities: a file, picks such as `{0: 1500, 2: 2400}`, a number or `auto`."""
     stretch_limit: StretchLimit | None = 1.5
     """Samples that the correction stretches by more than this factor are muted: 1.5 is 50%. Those
     where moveout curves cross are muted even with `null`."""
@@ -100,8 +99,7 @@ class Nmo(_Moveout):
     """With `velocity: auto`, the CSV file to write the picks to. A run that is given none puts
     them beside the step's first output, as `NAME.picks.csv`."""
     check_moveout: bool = True
-    """Refuse gathers that have had NMO already, by their text header or because their events are
-    flat, and velocities that would mute everything. `false` goes on regardless."""
+    """Refuse gathers that have had NMO already, and velocities that would mute everything."""
 
     @model_validator(mode="after")
     def _picking_needs_auto(self) -> Self:

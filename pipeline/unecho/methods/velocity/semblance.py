@@ -37,7 +37,7 @@ class Semblance(SupergatherOptions, Step):
     velocity_range: Annotated[tuple[PositiveFloat, PositiveFloat], DOES_NOT_FALL] | None = None
     """Slowest and fastest trial velocity. By default 1200 to 6000 m/s, or 4000 to 20000 ft/s."""
     velocity_step: PositiveFloat | None = None
-    """By default 20 m/s, or 50 ft/s."""
+    """The step between trial velocities; by default 20 m/s, or 50 ft/s."""
     eta_range: Annotated[tuple[Eta, Eta], DOES_NOT_FALL] | None = None
     """Scan eta too, along Alkhalifah and Tsvankin's curves: `[0, 0.3]`. It adds the axis `eta`."""
     eta_step: PositiveFloat = 0.02

@@ -63,8 +63,7 @@ class SupergatherOptions(Options):
     at: Annotated[_Labels | dict[str, _Labels], BeforeValidator(_listed)] | None = None
     """The CDPs to analyse: `[400, 800]`, or in 3-D `{inline: [10, 20], crossline: [50, 90]}`."""
     every: _Size | None = None
-    """Or analyse one gather in this many; in 3-D, one number or `[inlines, crosslines]`. By
-    default the analyses are spread evenly over the survey."""
+    """Analyse one gather in this many; in 3-D also `[inlines, crosslines]`."""
     supergather: _Size | None = None
     """Neighbouring gathers that go into each analysis; in 3-D, along each axis. By default, as few
     as give 240 traces, and at most 11, or 5 by 5; but more where those lack most offsets."""

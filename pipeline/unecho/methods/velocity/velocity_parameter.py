@@ -24,14 +24,14 @@ class VelocityFile(Options):
     """A velocity file, with what it does not say itself."""
 
     path: InputFile
-    """A table; an SU par, HANDVEL, VFUNC, V2, VELF or ProMAX file; or a SEG-Y or SU volume."""
+    """The velocity file: a table, a text format of cards, or a volume."""
     unit: Literal["m/s", "km/s", "ft/s", "kft/s"] | None = None
     """Unit of its velocities. By default what the file states, or else the survey's."""
     time_unit: Literal["s", "ms"] | None = None
     """Unit of its times. By default what the file states, or else what their size shows."""
     columns: tuple[str, ...] | None = None
-    """Names of a table's columns in order, such as `[cdp, skip, time, velocity]`, or of the
-    numbers on a card. What the file's headings and titles say of them is then ignored."""
+    """The names of a table's columns, such as `[cdp, skip, time, velocity]`. They also serve for
+    the numbers on a card, and overrule the file's headings."""
     keys: Keys | None = None
     """A volume's header words that are at other bytes, as in `{inline: 9, crossline: 21}`."""
 
