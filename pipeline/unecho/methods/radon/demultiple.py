@@ -27,6 +27,9 @@ from unecho.methods.velocity.nmo import Nmo
 
 _SMEARING_SOLVERS = "least_squares", "lambda_f"
 """They spread a flat event over every moveout, so it is better taken out before the fit."""
+_THRESHOLD_WITH_AUTOMATIC_CUT = 0.025
+"""For `sparse`. It gains 1 dB where the cut follows the resolution. With one cut for all times it
+loses as much, since more of the shallow primaries is modelled beyond the cut."""
 _RANGE_IS_CURVATURE = "parabolic", "linear", "foster_mosher", "shifted_hyperbola"
 
 
@@ -110,6 +113,8 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
         if ranges := [place.moveout_ms for place in given if place.moveout_ms]:
             widest = float(np.min(ranges)), float(np.max(ranges))
             options = self.model_copy(update={"moveout_ms": self.moveout_ms or widest})
+        if open_cut and self.solver == "sparse" and self.threshold is None:
+            options = options.model_copy(update={"threshold": _THRESHOLD_WITH_AUTOMATIC_CUT})
         setup, resolved = set_up(options, sample, self.named_velocities())
         transform = setup.transform
         open_range = after_nmo and options.moveout_ms is None

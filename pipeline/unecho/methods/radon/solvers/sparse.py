@@ -20,11 +20,11 @@ DAMPING = 0.15
 """The preconditioner's white noise, as a share of the number of traces."""
 MOMENTUM = 0.77
 """With it the iteration is stable while no eigenvalue of L' P L exceeds 1.4."""
-FIRST_LEVEL = 1.3
+FIRST_LEVEL = 1.05
 """The first iteration keeps only what stands above this multiple of the panel's rms."""
 SPAN = 40.0
 """The panel's rms is taken as if its energy were spread over this many periods of moveout."""
-NEIGHBOURHOOD, SECTION = 1.3, 8.0
+NEIGHBOURHOOD, SECTION = 1.6, 8.0
 """The periods over which a sample's power, and the panel's rms, are averaged."""
 FLOOR = 0.03
 """This share of the panel's mean power is added at every time, so that silence is not fitted."""
@@ -72,7 +72,7 @@ class Sparse(SpectralSolver):
 
     iterations: int = 8
     """Three more take a third longer, and raise the ray-traced scores by about 0.5 dB."""
-    threshold: float = 0.025
+    threshold: float = 0.04
     noise_level: float = 4.25
     """The least level, as a multiple of the stacked random noise over the gather's rms. Lower, and
     noise is removed with the multiples; higher, and weak multiples stay."""
