@@ -87,7 +87,7 @@ def condition(
     count, first = data.shape[1], gather.shape[1] - data.shape[1]
     rms = float(np.sqrt(np.partition(energy, len(energy) // 2)[len(energy) // 2] / gather.shape[1]))
     signal = _without_soft_mutes(gather, traces, offset) if how.soft_mutes else gather
-    *sums, state = measure_windows(signal, traces, first, rms, how.exclude_outliers)
+    squares, live, state = measure_windows(signal, traces, first, rms, how.exclude_outliers)
     fitted, bad = signal, state != GOOD
     if has_outliers := bool(bad.any()):
         fitted = silenced(fitted, traces, first, bad)
@@ -96,7 +96,7 @@ def condition(
         level = running_rms(fitted[traces, first:] / rms, how.agc, 3e-3, together=True)[0]
         trend = np.sqrt(running_mean(np.square(level, dtype=float), how.agc // 2))
     else:
-        trend = _trend(*sums, state, count, how.level_trend * _TREND * gather.shape[1])
+        trend = _trend(squares, live, state, count, how.level_trend * _TREND * gather.shape[1])
     level = (rms * trend).astype(np.float32)
     stack, fold, power = np.zeros((3, count), np.float32)
     _fill_mutes(fitted, traces, first, 1 / level, data, known, stack, fold, power)

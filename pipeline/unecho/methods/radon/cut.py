@@ -165,7 +165,7 @@ def choose_cut(
     if band := options.reject_ms or options.keep_ms:
         zone = Zone(_edge(band[0]), _edge(band[1]), taper, bool(options.keep_ms))
         _check_inside(zone, "keep_ms" if options.keep_ms else "reject_ms", scan, name)
-        low, high = (_in_curvature(_edge(side), transform) for side in band)
+        low, high = (_in_curvature(_edge(edge), transform) for edge in band)
         return Cut(replace(zone, low=low, high=high), transform), resolved
     cuts = [place.cut_ms for place in places if place.cut_ms is not None] or [options.cut_ms or 0.0]
     for cut in cuts:

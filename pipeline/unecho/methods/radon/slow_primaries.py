@@ -107,7 +107,8 @@ def velocity_error(
     gain = fold / np.maximum(size, 1e-3 * size.mean() + 1e-36)
     level = np.clip(traces * gain.astype(np.float32), -4, 4)[None]
     axis = time.start, time.interval
-    [raw] = correct(level, distance[None], np.bool_(True), *axis, velocity[None], inverse=True)
+    live = np.ones((1, len(traces)), bool)
+    [raw] = correct(level, distance[None], live, *axis, velocity[None], inverse=True)
 
     every = max(int(period / 2 / time.interval), 1)
     t0, slowness = time.values[::every], 1 / velocity[::every]

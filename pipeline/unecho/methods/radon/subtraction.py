@@ -82,11 +82,12 @@ class Subtraction:
     smears: bool
     """Whether the solver spreads flat events and noise over all moveouts, like least squares."""
     output: str
-    side: tuple[str, ...]
+    also_written: tuple[str, ...]
+    """The outputs that go to files of their own."""
     nmo: Apply | None = None
 
     def __call__(self, block: Block) -> Result:
-        wanted = {self.output, *self.side}
+        wanted = {self.output, *self.also_written}
         flat = as_result(self.nmo(block)).block if self.nmo else block
         flat, notes = self._without_wrong_offsets(flat)
         energy = live_energy(flat)
@@ -106,8 +107,8 @@ class Subtraction:
         counts = self.setup.thin(block, energy)
         if outcome.outliers:
             counts["traces_with_outliers"] = outcome.outliers
-        side = {name: blocks[name] for name in self.side}
-        return Result(blocks[self.output], side, counts, notes + outcome.notes)
+        others = {name: blocks[name] for name in self.also_written}
+        return Result(blocks[self.output], others, counts, notes + outcome.notes)
 
     def limits(self, block: Block) -> list[tuple[Edge | None, float]]:
         """Each gather's cut as (time, moveout) points, or None, and its start. In seconds."""

@@ -123,7 +123,7 @@ def _given(stream: Stream, given: AlongLine, scale: float, velocity: float, ever
             "one value, or give it on the shots with the `sea_floor` step, before `sort`."
         )
     keys, values = np.array(sorted(given.items()), float).T
-    labels = dict.fromkeys(survey.grid, keys)
+    labels = {next(iter(survey.grid)): keys}
     floor = SeaFloor("given", velocity, labels=labels, nodes=scale * values)
     regions = control_gathers(survey, every, _LEAST_CONTROLS, _MOST_CONTROLS)
     places = np.concatenate(stream.of_headers().map(gather_positions, regions))
