@@ -15,12 +15,12 @@ from scipy import ndimage, signal
 
 from benchmarks.papers.common import NoData
 
-DX, STEP, EVERY, NT = 20 / 3, 0.0008, 5, 750
+DX, STEP, EVERY, NT = 10.0, 0.004 / 3, 3, 750
 OFFSET, WATER_DEPTH = 140 + 20 * np.arange(96), 300.0
-GUN, CABLE, AIR = 1, 2, 6
+GUN, CABLE, AIR = 1, 1, 5
 """In cells: the two depths, and the water above sea level where there is no sea surface."""
-BEHIND, AHEAD, DEPTH = 345, 135, 330
-"""Cells that are modelled around each shot."""
+BEHIND, AHEAD, DEPTH = 290, 200, 220
+"""Cells that are modelled around each shot. Steep reflections come from far beyond the spread."""
 
 
 def earth() -> np.ndarray:
@@ -29,7 +29,7 @@ def earth() -> np.ndarray:
     if not (path.is_file() and shutil.which("fdelmodc")):
         raise NoData("Marmousi needs fdelmodc on the PATH, and its velocities' path in MARMOUSI")
     rock = 1000 * np.fromfile(path, "<f4").reshape(1601, 401)[:, 28:]
-    rock = ndimage.zoom(rock, 7.5 / DX, order=1).clip(1520, 4500)
+    rock = ndimage.zoom(ndimage.gaussian_filter(rock, 0.5), 7.5 / DX, order=1).clip(1520, 4400)
     return np.pad(rock, ((0, 0), (round(WATER_DEPTH / DX), 0)), constant_values=1500)[:, :DEPTH]
 
 
@@ -47,8 +47,8 @@ def shoot(velocity: np.ndarray, free: bool) -> np.ndarray:
     """
     top = 0 if free else AIR
     velocity = np.pad(velocity, ((0, 0), (top, 0)), "edge")
-    pulse = np.eye(1, (NT + 10) * EVERY)
-    for order, corner, kind in (8, 30, "low"), (2, 5, "high"):
+    pulse = np.eye(1, (NT + 12) * EVERY)
+    for order, corner, kind in (8, 22, "low"), (2, 5, "high"):
         pulse = signal.sosfilt(signal.butter(order, corner, kind, fs=1 / STEP, output="sos"), pulse)
     depths = [CABLE] if free else [top + CABLE, top - CABLE]
     first, last = BEHIND * DX - OFFSET[-1], BEHIND * DX - OFFSET[0]
@@ -60,7 +60,7 @@ def shoot(velocity: np.ndarray, free: bool) -> np.ndarray:
         "zsrc": DX * (GUN if free else top),
         "src_orient": 1 if free else 4,
     }
-    keys |= {"top": 1 if free else 2, "left": 2, "right": 2, "bottom": 2, "npml": 16}
+    keys |= {"top": 1 if free else 2, "left": 2, "right": 2, "bottom": 2, "npml": 14}
     keys |= {"ischeme": 1, "dtrcv": STEP * EVERY, "rec_type_vz": 0, "disable_check": 1}
     keys |= {
         "file_cp": "cp.su",
@@ -76,7 +76,7 @@ def shoot(velocity: np.ndarray, free: bool) -> np.ndarray:
         command = ["fdelmodc", *(f"{key}={value}" for key, value in keys.items())]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         record = np.fromfile(folder / "recv_rp.su", "=f4").reshape(len(depths), len(OFFSET), -1)
-    record = record[:, ::-1, 60 + 7 : 60 + 7 + NT]  # the pulse's peak becomes time 0
+    record = record[:, ::-1, 60 + 9 : 60 + 9 + NT]  # the pulse's peak becomes time 0
     return record[0] if free else np.float32(-2 * DX) * (record[0] - record[1])
 
 

@@ -51,6 +51,7 @@ LINES = {
     },
     "streamer": _streamer("Streamer line", ""),
     "deep_cable": _streamer("The same, cable at 15 m", "--depths 7 15", quick=True),
+    "no_ghosts": _streamer("The same, with no ghosts", "--depths 0 0"),
     "shallow": _streamer("The same, 120 m of water", "--water 120"),
     "hard_300": Line("Hard floor, 300 m", partial(scored_lines.hard_floor, depth=300), 96, True),
     "hard_80": Line("Hard floor, 80 m", partial(scored_lines.hard_floor, depth=80), 96),

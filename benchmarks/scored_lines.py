@@ -42,16 +42,16 @@ def wave(folder: Path, seed: int, kind: str) -> None:
     depth = floor[wave_line.BEHIND :: 3]
     _write(folder / "line1.sgy", data + noise, shots, wave_line.OFFSET, depth)
     _write(folder / "primaries.sgy", answer, scored, wave_line.OFFSET, depth)
-    _write_velocity(folder, velocity, wave_line.DX, wave_line.BEHIND)
+    _write_velocity(folder, velocity, wave_line.DX, wave_line.BEHIND, 3)
 
 
 def marmousi_line(folder: Path, seed: int) -> None:
-    """170 shots over Marmousi, with the answer for 48. Each seed is a stretch, of eight minutes."""
-    velocity, first = marmousi.earth(), 360 + 300 * (seed % 3)
+    """170 shots over Marmousi, with the answer for 48. Each seed is a stretch, of four minutes."""
+    velocity, first = marmousi.earth(), 300 + 140 * (seed % 3)
     shots, scored = range(170), range(80, 128)
 
     def shoot(shot: int, free: bool) -> np.ndarray:
-        earth = marmousi.under(velocity, first + 3 * shot)
+        earth = marmousi.under(velocity, first + 2 * shot)
         return marmousi.shoot(earth if shot >= 0 else np.full_like(earth, 1500), free)
 
     data, answer, direct = _modelled(folder, shoot, shots, scored)
@@ -64,7 +64,7 @@ def marmousi_line(folder: Path, seed: int) -> None:
     geometry = marmousi.OFFSET, depth, marmousi.DX * np.array(depths)
     _write(folder / "line1.sgy", data, shots, *geometry)
     _write(folder / "primaries.sgy", columns @ fit + direct, scored, *geometry)
-    _write_velocity(folder, velocity, marmousi.DX, first)
+    _write_velocity(folder, velocity, marmousi.DX, first, 2)
 
 
 def hard_floor(folder: Path, seed: int, depth: int) -> None:
@@ -127,11 +127,11 @@ def _write(path, records, shots, offset, water_depth, depths=(0, 0), full_fold=F
             file.trace[n] = records[row][channel].astype("f4")
 
 
-def _write_velocity(folder: Path, velocity: np.ndarray, cell: float, first: int) -> None:
-    """Vertical rms velocities of an (x, z) earth, in which shot 0 lies at the cell `first`."""
+def _write_velocity(folder: Path, velocity: np.ndarray, cell: float, first: int, step: int) -> None:
+    """Vertical rms velocities of an (x, z) earth, with shots every `step` cells from `first`."""
     rows = ["cdp,time,velocity"]
     for cdp in range(880, 1400, 10):
-        column = velocity[round(first + 1.5 * (cdp - 1000))]
+        column = velocity[round(first + step / 2 * (cdp - 1000))]
         column = np.r_[column[1:], np.full(600, column[-20:].mean())]
         time = np.cumsum(2 * cell / column)
         rms = np.sqrt(np.cumsum(2 * cell * column) / time)

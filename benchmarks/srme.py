@@ -159,7 +159,7 @@ def field_gather(path: Path, **options: Any) -> tuple[np.ndarray, ...]:
     """A file's last gather, nearest trace first: as it is, after `srme`, its offsets and times."""
     with warnings.catch_warnings(action="ignore"):
         dataset = unecho.open(path, **options)
-        done = dataset.unecho.srme()
+        done = dataset.unecho.srme().compute()
     offset = np.abs(dataset.offset.values[-1])
     order = np.argsort(offset)
     before, after = (gathers.amplitude[-1].values[order] for gathers in (dataset, done))

@@ -27,7 +27,7 @@ from unecho.geometry.coverage import Coverage, suitable_bins
 from unecho.geometry.outline import Outline
 from unecho.methods.sea_floor.floor import SeaFloor
 from unecho.methods.sea_floor.picking import WATER_VELOCITY, pick_sea_floor
-from unecho.methods.srme import survey_geometry
+from unecho.methods.srme.refusals import refuse_unsuitable
 from unecho.methods.srme.streamers import LEAST_TRACES
 from unecho.methods.velocity.flatness import flatness
 
@@ -223,14 +223,10 @@ def _refusal_of_srme(stream: Stream) -> str:
     """The first sentence of what `srme` would say, without the file's name."""
     survey = stream.survey
     try:
-        survey_geometry.refuse_processed(survey)
-        samples = survey_geometry.sample_shots(stream)
-        survey_geometry.refuse_levelled(survey, samples)
-        floor = pick_sea_floor(stream, most_controls=24)
-        if not floor.found:
+        refuse_unsuitable(stream, check_data=True)
+        if not pick_sea_floor(stream, most_controls=24).found:
             return "the sea floor is not found on the shots"
-        acquisition = survey_geometry.acquisition_of(survey, samples, floor)
-        if not survey_geometry.predictor_of(survey, samples, acquisition, floor, None, None):
+        if survey.counts.max() < LEAST_TRACES:
             return "the gathers have too few traces"
     except InputError as error:
         return re.split(r"\. ", str(error).removeprefix(f"{survey.name}: "))[0]

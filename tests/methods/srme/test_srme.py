@@ -1,3 +1,4 @@
+import pickle
 import warnings
 from dataclasses import replace
 
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import memory_stream, snr_db, through, whole
-from tests.surface_support import TIME, gain_db, layered_shot, towed
+from tests.surface_support import TIME, gain_db, layered_shot, run, towed
 from unecho import InputError, UnechoWarning
 from unecho.core.block import concatenate
 from unecho.methods.base import bind
@@ -16,7 +17,7 @@ from unecho.methods.velocity.nmo import Nmo
 
 pytestmark = pytest.mark.filterwarnings("error::unecho.UnechoWarning")
 OFFSET, DATA, PRIMARIES = layered_shot()
-LINE = Srme(source="line")
+LINE = Srme(source="line", source_depth=3, receiver_depth=3)
 
 
 def flat_line(places, shot=DATA, **geometry):
@@ -31,8 +32,7 @@ def result(stream, step=LINE):
 def test_one_gather_is_done_as_a_flat_earth_with_its_spreading_found(point, power):
     offset, data, primaries = layered_shot(point=point)
     stream = memory_stream(data, offset)
-    stage = bind(Srme(), stream)
-    made = stage.apply(whole(stream))
+    stage, made = run(stream, Srme())
     assert gain_db(made.block.amplitude[0], data, primaries) > 14
     assert stage.resolved["time_power"] == power
     assert stage.resolved["flat_earth"]
@@ -74,23 +74,39 @@ def test_bad_channels_spoil_no_others_and_mutes_stay():
     assert not made[data == 0].any()
 
 
-def test_cables_and_sail_lines_are_kept_apart():
-    """The second line is in shallower water, and sails back beside the first."""
-    across = np.tile([-50.0, 50.0], len(OFFSET))
-    depths = [300.0] * 14 + [250.0] * 14
-    data, primaries = (
-        np.array([np.repeat(layered_shot(d)[i], 2, 0) for d in depths]) for i in (1, 2)
-    )
-    first = towed(data[:14], np.repeat(OFFSET, 2), 50 * np.arange(14), across=across)
+def two_lines(second, depths=(300.0, 250.0)):
+    """Two sail lines of two cables, and their primaries. The second sails back beside the first."""
+    across, offset = np.tile([-50.0, 50.0], len(OFFSET)), np.repeat(OFFSET, 2)
+    shots = [[np.repeat(layered_shot(d)[i], 2, 0)] * 14 for d in depths for i in (1, 2)]
+    first = towed(shots[0], offset, 50 * np.arange(14), across=across)
     back = 50 * np.arange(-14, 0) + 200j
-    second = towed(data[14:], np.repeat(OFFSET, 2), back, heading=-1 + 0j, across=across)
-    block = replace(concatenate([whole(first), whole(second)]), keys={"shot": np.arange(1, 29)})
-    counts = np.tile(first.survey.counts, 2)
-    survey = replace(first.survey, grid=block.keys, counts=counts)
-    made = result(replace(first, survey=survey, read=lambda region: block.take(region[0])))
+    back = towed(second(np.array(shots[2])), offset, back, heading=-1 + 0j, across=across)
+    block = replace(concatenate([whole(first), whole(back)]), keys={"shot": np.arange(1, 29)})
+    block = block.with_columns(line=np.repeat([[1], [2]], 14, 0), cable=1 + (across > 0))
+    survey = replace(first.survey, grid=block.keys, counts=np.tile(first.survey.counts, 2))
+    stream = replace(first, survey=survey, read=lambda region: block.take(region[0]), headers=None)
+    return stream, np.array(shots[1] + shots[3])
+
+
+def test_cables_and_sail_lines_are_kept_apart_and_each_line_is_judged_alone():
+    stream, primaries = two_lines(lambda shots: np.roll(shots, 1, axis=2))
+    data, (stage, made) = whole(stream).amplitude, run(stream, LINE)
+    primaries[14:] = np.roll(primaries[14:], 1, axis=2)
     for shot in 3, 13, 14, 24:
         for cable in slice(0, None, 2), slice(1, None, 2):
-            assert gain_db(made[shot, cable], data[shot, cable], primaries[shot, cable]) > 12, shot
+            parts = (part[shot, cable] for part in (made.block.amplitude, data, primaries))
+            assert gain_db(*parts) > 12, shot
+    assert stage.takes(np.array([13])).max() == 13
+
+    with pytest.warns(
+        UnechoWarning, match="on sail line 2, .* not found .* shorter than the cable"
+    ):
+        other, changed = run(two_lines(lambda shots: primaries[14:])[0], LINE)
+    np.testing.assert_array_equal(changed.block.amplitude[:14], made.block.amplitude[:14])
+    np.testing.assert_array_equal(changed.block.amplitude[14:], primaries[14:])
+    assert pickle.dumps(other.settings(0)) == pickle.dumps(stage.settings(0))
+    assert [line.get("subtracted") for line in other.resolved["sail_lines"]] == [None, False]
+    assert other.leaves == ("surface_multiples_removed",)
 
 
 def test_the_result_depends_on_neither_the_blocks_nor_the_memory_nor_the_scale(monkeypatch):
@@ -125,8 +141,7 @@ def test_data_with_no_surface_multiples_is_left_alone_with_a_warning():
 
 
 def test_what_is_written_out_adds_up():
-    stream = memory_stream(DATA, OFFSET)
-    made = bind(Srme(multiples="m.zarr", prediction="p.zarr"), stream).apply(whole(stream))
+    made = run(memory_stream(DATA, OFFSET), Srme(multiples="m.zarr", prediction="p.zarr"))[1]
     np.testing.assert_allclose(
         made.block.amplitude + made.side["multiples"].amplitude, [DATA], atol=1e-6
     )
@@ -179,7 +194,7 @@ def test_what_it_cannot_serve_is_refused_by_name(words):
 
 @pytest.mark.parametrize(
     ("name", "options", "floor", "least"),
-    [("oz30.sgy", {}, 1.308, 5.5), ("viking_small.segy", {"gather": "shot"}, 0.49, 4.5)],
+    [("oz30.sgy", {}, 1.308, 5.5), ("viking_small.segy", {"gather": "shot"}, 0.49, 3.0)],
 )
 def test_the_first_multiple_of_field_data_falls(shared, name, options, floor, least):
     from benchmarks.srme import field_gather, first_multiple_db

@@ -25,9 +25,6 @@ WINDOW_TRACES = 24
 """A window's size. It has about ten independent frequencies, enough to judge three terms by."""
 _GATHER_RATIO = 6.0
 """A term for the whole gather is dropped unless |c|² is this many times its variance."""
-_WINDOW_RATIOS = (1.3, 2.1)
-"""Between these medians of |c|² over its variance, the windows' terms are let in. Chance alone
-gives 0.7 to 1.2 on wave-equation lines, where a limit of 1 costs the near traces up to 5 dB."""
 _LEAST_VARIANCE = 0.002
 """A window with next to no primaries in it is no evidence for a correction of a few percent."""
 _TOO_STRONG = 3.0
@@ -50,7 +47,7 @@ def adapt(data: Samples, model: Samples, used: Samples, period: float) -> Sample
     if top:
         below = adapt(data[:, top:], model[:, top:], used[:, top:], period)
         return np.hstack([model[:, :top], below])
-    gain = _levelling_gain(data, model, used, hop)
+    gain = levelling_gain(data, model, used, hop)
     if gain is None:
         return model
     seen, left = (_windows(part * (gain * used), hop, bins) for part in (model, data - model))
@@ -119,27 +116,33 @@ def _correction(
 def _believed(size: Floats, variance: Floats, norm: Floats) -> Floats:
     """The share of each window's term that is kept, from its |c|², variance and model energy.
 
-    Whether such terms are needed at all is judged by their median, over the whole gather and over
-    the offsets nearby, so that a strong primary which happens to lie on a multiple does not count.
+    By chance the ratio of |c|² to its variance is exponential. The median of n such ratios is then
+    ln 2, with a standard error of 1 / sqrt(n). The windows' terms are let in as their median
+    exceeds that by two to four standard errors, over the whole gather and over the offsets nearby.
+    So a strong primary that happens to lie on a multiple does not count. Only windows at other
+    times are independent.
     """
     ratio = size / (variance + _LEAST_VARIANCE)
     if ratio.size == 1:
         return np.maximum(1 - _GATHER_RATIO / (ratio + 1e-12), 0)
     votes = np.sqrt(norm)
     around = [slice(max(row - 1, 0), row + 2) for row in range(len(ratio))]
-    nearby = np.array([_weighted_median(ratio[rows], votes[rows]) for rows in around])
-    median = np.minimum(nearby, _weighted_median(ratio, votes))[:, None, None]
-    need = ramp((median - _WINDOW_RATIOS[0]) / (_WINDOW_RATIOS[1] - _WINDOW_RATIOS[0]))
+    nearby = np.array([weighted_quantile(ratio[rows], votes[rows], 0.5) for rows in around])
+    median = np.minimum(nearby, weighted_quantile(ratio, votes, 0.5))[:, None, None]
+    by_time = votes.sum(axis=0)
+    error = np.linalg.norm(by_time) / by_time.sum()
+    need = ramp((median - np.log(2)) / (2 * error) - 1)
     return need * (1 - 1 / np.maximum(ratio, np.maximum(median, 1)))
 
 
-def _weighted_median(values: Floats, weights: Floats) -> float:
+def weighted_quantile(values: NDArray[Any], weights: NDArray[Any], share: float) -> float:
+    """Return the value below which lies some share of the weights."""
     order = np.argsort(values, axis=None)
-    total = np.cumsum(weights.flat[order])
-    return float(values.flat[order[np.searchsorted(total, total[-1] / 2)]])
+    total = np.cumsum(weights.flat[order], dtype=float)
+    return float(values.flat[order[np.searchsorted(total, share * total[-1])]])
 
 
-def _levelling_gain(data: Samples, model: Samples, used: Samples, hop: int) -> Samples | None:
+def levelling_gain(data: Samples, model: Samples, used: Samples, hop: int) -> Samples | None:
     """(time,) a smooth gain that gives all times one level; None if there is nothing to compare."""
     count = data.shape[1]
     starts = np.arange(0, count, hop)

@@ -1,170 +1,308 @@
-"""What `srme` learns from a few control shots: the wavelet, the spreading and the method."""
+"""What `srme` learns from a sail line's control shots: wavelet, spreading, ghosts and method.
+
+Nothing here looks beyond the line, so that a new line changes no choice for the others.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from unecho.core.operation import Reader
-from unecho.core.stream import Stream
-from unecho.core.survey import Region
-from unecho.methods.srme.line import MARGIN_SHOTS, RegularLine, predicted_terms
+from unecho.core.block import Block
+from unecho.core.positions import Positions
+from unecho.core.survey import TimeAxis
+from unecho.methods.sea_floor.floor import SeaFloor
+from unecho.methods.srme.bounce import NO_GHOSTS, Depths
+from unecho.methods.srme.grid_choice import Sample, predictor_of
+from unecho.methods.srme.line import SPECTRA_BYTES, RegularLine, predicted_terms
+from unecho.methods.srme.matching import robust_weights, short_filters
+from unecho.methods.srme.prediction import Nodes, Terms
 from unecho.methods.srme.predictor import Method, Predictor
-from unecho.methods.srme.source_fit import Controls, SourceFit, fit_source
-from unecho.methods.srme.streamers import Acquisition, Neighbours, ShotReader, sail_lines
+from unecho.methods.srme.source_fit import (
+    NO_FIT,
+    SourceFit,
+    energy,
+    fit_inverse_wavelet,
+)
+from unecho.methods.srme.spectra import Complex, Floats, Spectra
+from unecho.methods.srme.streamers import SailLine, ShotReader
+from unecho.methods.srme.subtraction import multiples_zone
+from unecho.methods.wavelet.notches import depths_from_notches
 
 POINT_SOURCE, LINE_SOURCE = 0.5, 0.0
 """The power of time that gives each kind of source the spreading of a line source."""
-_CONTROLS, _MOST_GROUPS = 18, 3
+_SAMPLED_RUNS = 4
+"""Places along a line at which two shots in a row are read, to choose the grid."""
+_CONTROLS, _MOST_GROUPS = 16, 3
 """Control shots, in a few groups, because the shots of one group share their neighbours."""
 _LONE_CONTROLS = 8
 """Where each gather stands alone."""
-_FARTHEST, _MOST_NODES, _TRACES = 3000.0, 128, 20
-"""A control has so many traces, out to so many metres or nodes."""
+_MOST_NODES, _TRACES = 128, 20
+"""A control has so many traces, out to so many nodes."""
 _GAINED = (-0.75, -1.5, -2.5)
 """Powers of time that are tried for data that has been gained."""
 _CLEARLY_BETTER = 1.05
-"""A power for gained data, or the water layer alone, must remove this much more to be chosen."""
-_CONVINCING = 0.1
-"""A power for gained data must also remove this share of the energy, or it fits noise."""
-_FITTED_SECONDS = (1.0, 2.7)
-"""How long after the first multiple the fit ends: for a gather that stands alone, whose prediction
-worsens with depth, and for a line."""
-_MOST_ORDERS = 4
-"""In 120 m of water a fifth term gains less than half a decibel."""
+"""A power for gained data, an early fit or the water layer must remove this much more."""
+_LIKELIER = 1.025
+"""Other ghosts must fit this much better than the likeliest ones."""
+_FITTED_PERIODS, _EARLY_PERIODS = 80, 20
+"""How long after the first multiple the fit ends. The second is tried where a flat earth is
+assumed, since that prediction worsens with depth."""
+_TRIAL_TERMS, _MOST_TERMS = 4, 10
+"""Of the solution. Ten leave less error than the near gap does, over a hard floor at 80 m."""
+_CONVERGED = 0.01
+"""Terms are dropped if they change the result by less than this share of its energy."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has set. What is None is chosen from the data."""
+
+    method: Method | None = None
+    power: float | None = None
+    depths: tuple[float | None, float | None] = (None, None)
+    max_frequency: float | None = None
+    grid_spacing: float | None = None
+    aperture: float | None = None
+    deghosted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    predictor: Predictor
-    fit: SourceFit
+    predictor: Predictor | None
+    """None if the line has no sea floor, or no cable with traces enough."""
+    fit: SourceFit | None = None
+    """None if the record ends before the first multiple."""
+    has_sea_floor: bool = True
+
+
+def sampled_cables(reader: ShotReader) -> list[Sample]:
+    """Return the cables of a few pairs of shots along a line."""
+    last = len(reader.line.positions) - 1
+    starts = np.linspace(0, max(last - 1, 0), _SAMPLED_RUNS + 2)[1:-1].round().astype(int)
+    shots = np.unique(np.minimum([starts, starts + 1], last))
+    reader = replace(reader, shots=shots, _pieces={})
+    return [(*reader.gather(shot), c) for shot in shots.tolist() for c in reader.cables(shot)]
 
 
 def calibrate(
-    stream: Stream,
-    acquisition: Acquisition,
-    predictor: Predictor,
-    reach: int,
-    power: float | None,
-    methods: Sequence[Method],
+    line: SailLine,
+    floor: SeaFloor,
+    read: Callable[[Positions], Block],
+    gather_bytes: int,
+    choices: Choices,
 ) -> Calibration:
-    """The best of the methods, at a power of time. With None, quick trials choose the power."""
-    span = _FITTED_SECONDS[acquisition.positions != "none"]
-    trips = math.ceil(predictor.spectra.time.end / np.quantile(predictor.floor.nodes, 0.25)) - 1
-    orders = min(max(trips - 1, 2), _MOST_ORDERS)
+    """Return a line's grid and its inverse wavelet. Trials settle what `choices` leave open."""
+    reader = ShotReader(line, np.arange(len(line.positions)), read, gather_bytes)
+    samples = sampled_cables(reader) if floor.found else []
+    given = choices.max_frequency, choices.grid_spacing, choices.aperture
+    if (predictor := predictor_of(line, samples, floor, *given)) is None:
+        return Calibration(None, has_sea_floor=floor.found)
+    if 2 * floor.earliest > predictor.spectra.time.end:
+        return Calibration(predictor)
+    ghosts = ghost_candidates(samples, floor, choices)
+    power = POINT_SOURCE if choices.power is None else choices.power
+    controls = _Controls.of(_with(predictor, power, method="surface", depths=ghosts[0]), reader)
+    if not controls.groups:
+        return Calibration(predictor, NO_FIT)
+    method = choices.method or "surface"
+    trial = cache(partial(controls.fit, method=method, quick=True))
+    if choices.power is None:
+        power = _best_power(lambda power: trial(power, ghosts[0])[0].quietening)
 
-    def trial(method: Method, power: float, farthest: float) -> Calibration:
-        count = round(min(farthest * acquisition.metre / predictor.spacing, _MOST_NODES))
-        short = replace(
-            predictor,
-            spectra=replace(predictor.spectra, power=power),
-            count=min(max(count, 3 * max(predictor.nearest.values())), predictor.count),
-            method=method,
-            orders=2 if method == "water_layer" else orders,
+    def merit(depths: Depths) -> float:
+        fit = trial(power, depths)[0]
+        return (fit.quietening + 2 * fit.wide_quietening) * _LIKELIER ** (depths == ghosts[0])
+
+    depths = max(ghosts, key=merit) if method == "surface" and ghosts[1:] else ghosts[0]
+    fit, terms = controls.fit(power, depths, method)
+    if predictor.is_short(line.length):
+        early, count = replace(controls, span=_EARLY_PERIODS * predictor.period).fit(
+            power, depths, method
         )
-        regions = _control_regions(stream, acquisition, short)
-        shots = _CONTROLS // len(regions)
-        measure = _Measure(stream.read, stream.survey.shape, acquisition, short, reach, shots)
-        controls = [part for found in stream.mapper(measure, regions) for part in found]
-        fit = fit_source(short, controls, span)
-        return Calibration(replace(short, count=predictor.count, orders=fit.orders), fit)
+        if early.explained > _CLEARLY_BETTER * fit.explained:
+            fit, terms = replace(early, found=early.found or fit.found), count
+    depth = float(np.median(floor.nodes)) * floor.water_velocity / 2
+    if not choices.method and min(predictor.nearest.values()) * predictor.spacing > depth:
+        other = controls.fit(power, depths, "water_layer")
+        if other[0].found and other[0].quietening > _CLEARLY_BETTER * fit.quietening:
+            method, (fit, terms) = "water_layer", other
+    return Calibration(_with(predictor, power, method=method, depths=depths, terms=terms), fit)
 
-    def merit(power: float) -> float:
-        fit = trial(methods[0], power, _FARTHEST / 3).fit
-        return max(fit.explained + fit.quietening, 0) / 2
 
-    power = _best_power(merit) if power is None else power
-    best, *others = (trial(method, power, _FARTHEST) for method in methods)
-    for tried in others:
-        if tried.fit.explained > _CLEARLY_BETTER * best.fit.explained:
-            best = tried
-    return best
+def _with(predictor: Predictor, power: float, **changes: object) -> Predictor:
+    spectra = replace(predictor.spectra, power=power)
+    return replace(predictor, spectra=spectra, **changes)  # type: ignore[arg-type]
+
+
+def ghost_candidates(samples: list[Sample], floor: SeaFloor, choices: Choices) -> list[Depths]:
+    """Return the depths of source and receivers that the data may have, the likeliest first.
+
+    They are those of the columns, those of the spectrum's notches if they differ, and no ghosts.
+    A ghost whose notches lie above the band is put at half the least depth that would show.
+    After deghosting, only the source's may be left.
+    """
+    given = choices.depths
+    if given[0] is not None and given[1] is not None:
+        return [(given[0], given[1])]
+    shots = [block.take(slice(i, i + 1)) for block, i in dict.fromkeys(s[:2] for s in samples)]
+    columns = [
+        float(np.median(np.concatenate([np.nan_to_num(s.column(name)[s.live]) for s in shots])))
+        for name in ("source_depth", "receiver_depth")
+    ]
+    velocity = floor.water_velocity
+    notches = depths_from_notches(shots, velocity)
+    unseen = notches.tried[0] / 2 if len(notches.tried) else velocity * shots[0].time.interval / 2
+    # Reverberation in the water cuts notches too, at the water's own depth.
+    deepest = floor.earliest * velocity / 4
+    seen = (unseen, unseen, *(depth for depth in notches.depths if depth < deepest))[-2:]
+    known = [depth if depth > 0 else other for depth, other in zip(columns, seen, strict=True)]
+    doubted = notches.contradict(known) or not all(columns)
+    candidates = [known, *([seen, (unseen, unseen)] if doubted else []), NO_GHOSTS]
+    if choices.deghosted:
+        candidates = [NO_GHOSTS, (known[0], 0)]
+    merged = [
+        [float(f"{pair[end]:.4g}") if fixed is None else fixed for end, fixed in enumerate(given)]
+        for pair in candidates
+    ]
+    return list(dict.fromkeys((source, receiver) for source, receiver in merged))
 
 
 def _best_power(merit: Callable[[float], float]) -> float:
-    """A point source or a line source; and then powers for gained data, while they gain much."""
-    point, line = merit(POINT_SOURCE), merit(LINE_SOURCE)
-    best, before, now = LINE_SOURCE if line > point else POINT_SOURCE, point, line
+    """Return that of a point source or a line source, or one for gained data if it gains much."""
+    best = max(POINT_SOURCE, LINE_SOURCE, key=merit)
+    if merit(LINE_SOURCE) < merit(POINT_SOURCE) and merit(POINT_SOURCE) > 0:
+        return best
     for power in _GAINED:
-        if now <= _CLEARLY_BETTER * before:
+        if merit(power) > _CLEARLY_BETTER * merit(best):
+            best = power
+        elif merit(best) > 0:
             break
-        before, now = now, merit(power)
-        best = power if now > max(_CLEARLY_BETTER * before, _CONVINCING) else best
     return best
 
 
-def _control_regions(
-    stream: Stream, acquisition: Acquisition, predictor: Predictor
-) -> list[Region]:
-    """Stretches of shots, spread through the part of the survey whose record has multiples."""
-    survey = stream.survey
-    if acquisition.positions == "none":
-        return survey.sample(_LONE_CONTROLS)
-    latest = survey.time.end - 4 * predictor.period
-    filled = survey.counts > 0
-    useful = np.flatnonzero((2 * predictor.floor.at(survey.grid) < latest) & filled)
-    useful = useful if len(useful) else np.flatnonzero(filled)
-    cable = math.ceil(predictor.reach[0] / acquisition.shot_interval)
-    # A line's first shots have their multiples bounce where no shot was fired.
-    skip = min(len(useful) // 4, cable // 2)
-    useful = useful[skip:] if acquisition.sense >= 0 else useful[: len(useful) - skip]
-    groups = min(max(len(useful) // (3 * cable), 1), _MOST_GROUPS)
-    length = max(3 * cable // (2 * groups), _CONTROLS // groups)
-    parts = [part[max(len(part) - length, 0) // 2 :] for part in np.array_split(useful, groups)]
-    return [(slice(int(p[0]), min(int(p[0]) + length, int(p[-1]) + 1)),) for p in parts]
-
-
 @dataclass(frozen=True, eq=False)
-class _Measure:
-    """Predicts the terms for some shots of a region, where the workers are."""
+class _Controls:
+    """Stretches of a line, on a grid that is cut to the offsets and the times of the fit."""
 
-    read: Reader
-    shape: tuple[int, ...]
-    acquisition: Acquisition
     predictor: Predictor
-    reach: int
-    shots: int
+    span: float
+    groups: list[tuple[RegularLine, Nodes]]
+    """Each stretch, and the nodes of its control shots."""
 
-    def __call__(self, region: Region) -> list[Controls]:
-        predictor, acquisition = self.predictor, self.acquisition
-        one = tuple(slice(part.start, part.start + 1) for part in region)
-        if acquisition.positions == "none":
-            neighbours = Neighbours((slice(0, 1),), (slice(0, 1),), self.read)
-            positions = [0]
-        else:
-            first, stop = region[0].start - self.reach, region[0].stop + self.reach
-            neighbours = Neighbours(
-                one, (slice(max(first, 0), min(stop, self.shape[0])),), self.read
-            )
-            spread = np.linspace(region[0].start, region[0].stop - 1, self.shots)
-            positions = np.unique(spread.round().astype(int)).tolist()
-        reader = ShotReader(self.read(one), neighbours, acquisition)
-        nearest = (
-            min(reader.cables(p), key=lambda c: c.offset[0], default=None) for p in positions
+    @classmethod
+    def of(cls, predictor: Predictor, reader: ShotReader) -> "_Controls":
+        spectra, floor = predictor.spectra, predictor.floor
+        span, time = _FITTED_PERIODS * predictor.period, spectra.time
+        samples = math.ceil((2 * floor.latest + span - time.start) / time.interval)
+        time = TimeAxis(time.start, time.interval, min(samples, predictor.recorded))
+        cut = Spectra.of(time, spectra.bins / spectra.duration, spectra.reference)
+        nodes = max(_MOST_NODES, predictor.aperture + 1, 3 * max(predictor.nearest.values()))
+        count = predictor.count if predictor.alone else min(nodes, predictor.count)
+        predictor = replace(predictor, spectra=replace(cut, power=spectra.power), count=count)
+        number = min(predictor.nearest, key=lambda n: (n < 0, predictor.nearest[n]))
+        groups = []
+        for shots in _control_shots(predictor, reader):
+            around = shots if predictor.alone else reader.line.around(shots, *predictor.reach, 0)
+            cables = reader.same_cable(around, number)
+            if cables and (line := RegularLine.of(predictor, reader, cables, slice(0, cut.bins))):
+                own = np.isin([cable.shot for cable in line.cables], shots)
+                wanted = np.unique(np.round(line.place[own] / predictor.spacing).astype(np.intp))
+                groups += [(line, wanted)] if own.any() else []
+        return cls(predictor, span, groups)
+
+    def fit(
+        self, power: float, depths: Depths, method: Method, *, quick: bool = False
+    ) -> tuple[SourceFit, int]:
+        """Return the fit for some choices, and how many terms its solution needs."""
+        floor, period = self.predictor.floor, self.predictor.period
+        trips = math.ceil(self.predictor.spectra.time.end / floor.earliest) - 1
+        most = min(max(trips, 2), _TRIAL_TERMS if quick else _MOST_TERMS)
+        predictor = _with(self.predictor, power, depths=depths, method=method, terms=most)
+        parts = [self._traces(predictor, *group, 3 if quick else 1) for group in self.groups]
+        data, offset, floors = (np.concatenate([part[i] for part in parts]) for i in range(3))
+        terms, spectra = Terms.joined([part[3] for part in parts], 1), predictor.spectra
+
+        def predict(inverse: Complex, count: int = most) -> tuple[Complex, Complex]:
+            multiples, slope = terms.first(count).multiples(inverse)
+            return multiples.reshape(spectra.bins, -1).T, slope.reshape(spectra.bins, -1).T
+
+        candidates = None
+        if method == "water_layer":
+            # Only a strength and a small shift: a longer filter would act as a deconvolution.
+            candidates = short_filters(period, spectra.coarsest().time.interval)
+        place = offset, floors, floor.water_velocity, period
+        fit = fit_inverse_wavelet(
+            data,
+            predict,
+            spectra,
+            *place,
+            span=self.span,
+            candidates=candidates,
+            rounds=3 if quick else 8,
         )
-        wanted = [cable for cable in nearest if cable]
-        wanted = [cable for cable in wanted if cable.number == wanted[0].number]
-        band, found = slice(0, predictor.spectra.bins), []
-        for own, cables, axis in sail_lines(reader, wanted, *predictor.reach, MARGIN_SHOTS):
-            line = RegularLine.of(predictor, reader, cables, axis, band)
-            if line and (shots := [line.cables.index(c) for c in own if c in line.cables]):
-                found.append(self._controls(line, shots, band))
-        return found
+        if quick or not fit.found:
+            return fit, most
+        coarse, inverse = spectra.coarsest(), fit.inverse_wavelet.response(spectra.laplace)[0]
+        exact = coarse.inverse(data - predict(inverse)[0])
+        used = multiples_zone(floors, offset, coarse.time, floor.water_velocity, period)
+        weights = robust_weights(exact, used, period / coarse.time.interval, smoothing=3)
+        for count in range(2, most):
+            error = coarse.inverse(data - predict(inverse, count)[0]) - exact
+            if energy(error * weights) < _CONVERGED * energy(exact * weights):
+                return fit, count
+        return fit, most
 
-    def _controls(self, line: RegularLine, shots: list[int], band: slice) -> Controls:
-        predictor, first = self.predictor, self.predictor.first_node(line.cables[0])
+    def _traces(
+        self, predictor: Predictor, line: RegularLine, nodes: Nodes, every: int
+    ) -> tuple[Complex, Floats, Floats, Terms]:
+        """Return one stretch's control traces: (trace, frequency) data, offsets, floors, terms."""
+        if predictor.spectra.power != self.predictor.spectra.power:
+            line = line.regained(self.predictor, predictor.spectra.power)
+        nodes, first = nodes[len(nodes) // 2 % every :: every], predictor.first_node(line.cables[0])
+        traces = _TRACES * (3 if len(self.groups) == len(line.cables) == 1 else 1)
         last = first + 0.9 * (predictor.count - 1 - first)
-        traces = _TRACES * (4 if len(line.cables) == 1 else 1)
-        nodes = np.unique(np.linspace(first, last, traces).round().astype(int))
-        interval = self.acquisition.shot_interval
-        parts = predicted_terms(predictor, line, line.place[shots], interval, band)
-        both = (np.stack([terms, predictor.steep_part(terms, part)]) for part, terms in parts)
-        terms = np.concatenate([part[..., nodes] for part in both], axis=2)
-        data = line.recorded[:, shots][..., nodes - first]
-        return Controls(
+        kept = np.unique(np.linspace(first, last, traces).round().astype(int))
+        parts = [
+            (data[..., kept], Terms(terms.products[..., kept], terms.coupling))
+            for _, data, terms in predicted_terms(
+                predictor, line, nodes, slice(0, predictor.spectra.bins)
+            )
+        ]
+        data = np.concatenate([data for data, _ in parts])
+        floor = np.interp(nodes * predictor.spacing, line.place, line.floor)
+        return (
             data.reshape(len(data), -1).T,
-            terms.reshape(*terms.shape[:3], -1).transpose(3, 0, 1, 2),
-            np.tile(predictor.offsets[nodes], len(shots)),
-            np.repeat(line.floor[shots], len(nodes)),
+            np.tile(predictor.offsets[kept], len(nodes)),
+            np.repeat(floor, len(kept)),
+            Terms.joined([terms for _, terms in parts], 0),
         )
+
+
+def _control_shots(predictor: Predictor, reader: ShotReader) -> Sequence[NDArray[np.intp]]:
+    """Return groups of shots, spread through the part of the line whose record has multiples."""
+    line, floor = reader.line, predictor.floor
+    if predictor.alone:
+        return _spread(np.arange(len(line.positions)), _LONE_CONTROLS)[:, None]
+    useful = np.arange(line.placed)
+    # The floor's nodes are in the order of the shots' labels, and so are the positions.
+    rank = np.argsort(np.argsort(line.positions))[useful] / max(len(line.positions) - 1, 1)
+    (labels,) = floor.labels.values()
+    times = np.interp(labels[0] + rank * np.ptp(labels), labels, floor.nodes)
+    early = 2 * times < predictor.spectra.time.end - 4 * predictor.period
+    useful = useful[early] if early.any() else useful
+    cable = math.ceil(predictor.reach[0] / line.shot_interval)
+    # A line's first shots have their multiples bounce where no shot was fired.
+    useful = useful[min(len(useful) // 4, cable // 2) :]
+    affordable = SPECTRA_BYTES // (8 * 3 * cable * predictor.count * predictor.spectra.bins)
+    groups = max(min(len(useful) // (2 * cable), _MOST_GROUPS, affordable), 1)
+    length = max(cable // groups, _CONTROLS // groups)
+    parts = [part[max(len(part) - length, 0) // 2 :] for part in np.array_split(useful, groups)]
+    return [_spread(part[:length], _CONTROLS // groups) for part in parts]
+
+
+def _spread(shots: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    return shots[np.unique(np.linspace(0, len(shots) - 1, count).round().astype(int))]

@@ -3,19 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.methods.interpolation import resample
 from unecho.methods.srme import prediction
+from unecho.methods.srme.near_gap import NearTraces
+from unecho.methods.srme.prediction import BandMatrix, Nodes, Terms
 from unecho.methods.srme.predictor import Predictor
-from unecho.methods.srme.regular_grid import (
-    along_line,
-    differential_moveout,
-    near_offset_weights,
-)
+from unecho.methods.srme.regular_grid import along_line
 from unecho.methods.srme.source_variation import REACH, compare_shots, departures
 from unecho.methods.srme.spectra import Complex, Floats, Samples
 from unecho.methods.srme.streamers import Cable, ShotReader
@@ -24,7 +22,7 @@ MARGIN_SHOTS = REACH + 6
 """Shots past the last one in a sum that still bear on it, by interpolation and equalisation."""
 SPECTRA_BYTES = 350_000_000
 """The most that a line's spectra may take. A longer line is read once for each part of a band."""
-_MATRIX_BYTES = 6_000_000
+_MATRIX_BYTES = 24_000_000
 """The matrices of so many frequencies are made at once."""
 
 
@@ -41,10 +39,11 @@ class RegularLine:
     """(offset, shot, time): the traces from which the near gap is filled."""
     source: Floats
     """(shot, 2): the delay and the log of the strength that were taken off each shot."""
+    shot_interval: float
 
     @classmethod
     def of(
-        cls, predictor: Predictor, reader: ShotReader, line: list[Cable], axis: complex, band: slice
+        cls, predictor: Predictor, reader: ShotReader, line: list[Cable], band: slice
     ) -> "RegularLine | None":
         spectra, first = predictor.spectra, predictor.first_node(line[0])
         laplace = spectra.laplace[band]
@@ -65,14 +64,23 @@ class RegularLine:
             earlier = spectrum
         if not kept:
             return None
-        place = np.array([reader.acquisition.along(cable, axis) for cable in kept])
+        place = np.array([reader.place(cable) for cable in kept])
         source = departures(place, np.array(steps))
         recorded = recorded[:, : len(kept)]
         recorded /= source_response(source, laplace)[..., None]
         positions = np.arange(spectra.time.count) + source[:, :1] / spectra.time.interval
         level = np.exp(-source[:, 1:]).astype(np.float32)
         equal = np.stack([resample(traces, positions) * level for traces in np.stack(near, axis=1)])
-        return cls(kept, place, np.array(floors), recorded, equal, source)
+        return cls(
+            kept, place, np.array(floors), recorded, equal, source, reader.line.shot_interval
+        )
+
+    def regained(self, predictor: Predictor, power: float) -> "RegularLine":
+        """Return the line, which holds the whole band, with another power of time."""
+        recorded = np.empty_like(self.recorded)
+        for shot in range(len(self.cables)):
+            recorded[:, shot] = predictor.spectra.regained(self.recorded[:, shot].T, power).T
+        return replace(self, recorded=recorded)
 
 
 def source_response(source: Floats, laplace: NDArray[np.complex128]) -> Complex:
@@ -88,52 +96,60 @@ def bands(predictor: Predictor, shots: int, nodes: int) -> list[slice]:
     return [slice(start, min(start + size, bins)) for start in range(0, bins, size)]
 
 
+def nodes_around(predictor: Predictor, line: RegularLine, places: Floats) -> tuple[Nodes, Samples]:
+    """Return the nodes from which shots at some places are interpolated, and (shot, node) weights.
+
+    Node n lies at n times the spacing. The one shot of a line that has no others is its own node.
+    """
+    if len(line.cables) == 1:
+        return np.zeros(1, np.intp), np.ones((len(places), 1), np.float32)
+    spacing = predictor.spacing
+    around = np.arange(
+        math.floor(places.min() / spacing) - 3, math.ceil(places.max() / spacing) + 4
+    )
+    weights = along_line(spacing * around, places, spacing).toarray()
+    used = weights.any(axis=0)
+    return around[used], weights[:, used]
+
+
 def predicted_terms(
-    predictor: Predictor, line: RegularLine, places: Floats, shot_interval: float, band: slice
-) -> Iterator[tuple[slice, Complex]]:
-    """Some frequencies at a time: (order, frequency, shot, offset) terms for shots at `places`."""
-    laplace, spacing, aperture = (
-        predictor.spectra.laplace[band],
-        predictor.spacing,
-        predictor.aperture,
+    predictor: Predictor, line: RegularLine, wanted: Nodes, band: slice
+) -> Iterator[tuple[slice, Complex, Terms]]:
+    """Yield some frequencies at a time, with the data and the terms of the shots at some nodes.
+
+    The data is (frequency, shot, offset).
+    """
+    count, aperture, spacing = predictor.count, predictor.aperture, predictor.spacing
+    laplace, velocity = predictor.spectra.laplace[band], predictor.floor.water_velocity
+    bounce = prediction.bounce_filter(
+        laplace, count + aperture, spacing, predictor.depths, velocity
     )
     if len(line.cables) == 1:
-        gap = _near_gap(predictor, line, line.place, spacing, band)
-        gather = np.concatenate([gap, line.recorded], axis=2)[:, 0]
-        if predictor.method == "surface":
-            terms = _plane_earth_terms(predictor, gather, band)
-        else:
-            water = _round_trip(predictor, laplace, line.floor)[:, 0]
-            terms = prediction.flat_water_layer_terms(gather, aperture, water)
-        yield band, np.repeat(terms[:, :, None], len(places), axis=2)
+        data = np.concatenate([_near_gap(predictor, line, line.place, band), line.recorded], axis=2)
+        yield band, data, _plane_earth_terms(predictor, data[:, 0], line.floor, bounce, band)
         return
-    first = math.floor(places.min() / spacing) - 3
-    around = spacing * np.arange(first, math.ceil(places.max() / spacing) + 4)
-    to_shots = along_line(around, places, spacing).toarray()
-    used = np.flatnonzero(to_shots.any(axis=0))
-    sources = used - used[0] + predictor.count - 1
-    nodes = around[used[0]] + spacing * (np.arange(sources[-1] + aperture + 1) - sources[0])
-    recorded = _at_nodes(predictor, line, nodes, shot_interval, laplace)
-    gap = _near_gap(predictor, line, nodes, shot_interval, band)
-    floor = np.interp(nodes, line.place, line.floor)
-    size = max(_MATRIX_BYTES // (8 * len(nodes) * (len(nodes) + predictor.count)), 1)
+    sources = wanted - wanted[0] + count - 1
+    nodes = spacing * np.arange(wanted[0] - count + 1, wanted[-1] + aperture + 1)
+    recorded = _at_nodes(predictor, line, nodes, laplace)
+    gap, floor = _near_gap(predictor, line, nodes, band), np.interp(nodes, line.place, line.floor)
+    size = min(max(_MATRIX_BYTES // (16 * len(nodes) * (count + aperture)), 1), len(laplace))
+    matrix, water = (BandMatrix(size, len(nodes), count, aperture) for _ in range(2))
     for start in range(0, len(laplace), size):
         part = slice(start, start + size)
-        whole = np.concatenate([gap[part], [*itertools.islice(recorded, size)]], axis=2)
+        data = np.concatenate([gap[part], [*itertools.islice(recorded, size)]], axis=2)
+        matrix.fill(data)
         if predictor.method == "surface":
-            terms = prediction.surface_terms(whole, sources, aperture, predictor.orders)
+            terms = prediction.surface_terms(matrix, sources, bounce[part], predictor.terms)
         else:
-            water = _round_trip(predictor, laplace[part], floor)
-            terms = prediction.water_layer_terms(whole, sources, aperture, water)
-        own = slice(band.start + start, band.start + start + len(whole))
-        yield own, _mixed(to_shots[:, used], terms)
+            water.fill(_round_trip(predictor, laplace[part], floor))
+            terms = prediction.water_layer_terms(matrix, water, sources)
+        yield slice(band.start + start, band.start + start + len(data)), data[:, sources], terms
 
 
 def _at_nodes(
     predictor: Predictor,
     line: RegularLine,
     nodes: Floats,
-    shot_interval: float,
     laplace: NDArray[np.complex128],
 ) -> Iterator[Complex]:
     """For each frequency, the (node, offset) spectra of shots at the nodes.
@@ -141,7 +157,7 @@ def _at_nodes(
     Between shots, traces are interpolated at a constant offset and along the sea floor's dip,
     which would otherwise be aliased where the shots are far apart.
     """
-    weights = along_line(line.place, nodes, shot_interval)
+    weights = along_line(line.place, nodes, line.shot_interval)
     if weights.nnz == len(nodes):
         yield from (shots[weights.indices] for shots in line.recorded)
         return
@@ -157,7 +173,7 @@ def _at_nodes(
         for time in (at_shots, -at_nodes)
     )
     for shots in line.recorded:
-        yield _mixed(weights, shots * flatten) * restore
+        yield mixed(weights, shots * flatten) * restore
         flatten *= flatten_step
         restore *= restore_step
 
@@ -168,55 +184,68 @@ def _floor_arrival(line: RegularLine, place: Floats, offset: Floats, water: floa
     return np.hypot(np.interp(midpoint, line.place, line.floor), offset / water)
 
 
-def _plane_earth_terms(predictor: Predictor, gather: Complex, band: slice) -> Complex:
-    """The terms of a gather that stands alone: those of a flat earth, tilted to fit its dip."""
-    spectra, crossing = predictor.spectra, predictor.spacing / predictor.floor.water_velocity
-    whole = len(gather) == spectra.bins
-    dip = prediction.plane_dip(gather, spectra.frequency, predictor.aperture, crossing) * whole
-    delay = dip * np.arange(predictor.count)
-    skew = np.exp(-spectra.laplace[band, None] * delay).astype(np.complex64)
-    terms = prediction.flat_terms(gather / skew, predictor.aperture, predictor.orders)
-    return terms * skew ** np.arange(2, len(terms) + 2, dtype=np.float32)[:, None, None]
+def _plane_earth_terms(
+    predictor: Predictor, gather: Complex, floor: Floats, bounce: Complex, band: slice
+) -> Terms:
+    """Return the terms of a gather that stands alone, over a plane earth that has its dip."""
+    spectra, aperture, dip = predictor.spectra, predictor.aperture, 0.0
+    if predictor.method == "water_layer":
+        water = _round_trip(predictor, spectra.laplace[band], floor)[:, 0]
+        return prediction.plane_water_layer_terms(gather, aperture, water)
+    if len(gather) == spectra.bins:
+        crossing = predictor.spacing / predictor.floor.water_velocity
+        dip = prediction.plane_dip(gather, spectra.frequency, aperture, crossing, predictor.period)
+    tilt = dip * spectra.laplace[band]
+    return prediction.plane_terms(gather, aperture, bounce, predictor.terms, tilt)
 
 
-def _mixed(weights: NDArray[np.float32], spectra: Complex) -> Complex:
+def mixed(weights: NDArray[np.float32], spectra: Complex) -> Complex:
     """A real matrix times (..., row, offset) spectra, at the cost of a real product."""
     return (weights @ np.ascontiguousarray(spectra).view(np.float32)).view(np.complex64)
 
 
 def _round_trip(predictor: Predictor, laplace: NDArray[np.complex128], floor: Floats) -> Complex:
     crossing = predictor.spacing / predictor.floor.water_velocity
-    return prediction.water_round_trip(laplace, floor, crossing, predictor.aperture + 1)
+    trip = prediction.water_round_trip(laplace, floor, crossing, predictor.aperture + 1)
+    return np.pad(trip, ((0, 0), (0, 0), (0, predictor.count - trip.shape[2])))
 
 
-def _gap_sources(predictor: Predictor, first: int) -> NDArray[np.intp]:
-    """The nodes of three to five offsets, up to 1.4 times the nearest, that fill the near gap."""
+def _gap_sources(predictor: Predictor, first: int) -> Nodes:
+    """Return the nodes of three to five offsets, up to 1.4 times the nearest, that fill the gap."""
     groups = math.ceil(2 * predictor.group_interval / predictor.spacing - 0.01)
     last = min(first + max(round(0.4 * first), groups, 2), predictor.count - 1)
     return np.unique(np.linspace(first, last, 5).round().astype(np.intp))
 
 
-def _near_gap(
-    predictor: Predictor, line: RegularLine, nodes: Floats, shot_interval: float, band: slice
-) -> Complex:
-    """(frequency, node, offset) spectra in the near gap, each from traces at its own midpoint."""
+def _near_gap(predictor: Predictor, line: RegularLine, nodes: Floats, band: slice) -> Complex:
+    """Return (frequency, node, offset) spectra in the near gap, for sources at the nodes."""
     spectra, first = predictor.spectra, predictor.first_node(line.cables[0])
-    time, water = spectra.time, predictor.floor.water_velocity
-    known = predictor.offsets[_gap_sources(predictor, first)]
+    time, known = spectra.time, predictor.offsets[_gap_sources(predictor, first)]
     gap = np.empty((band.stop - band.start, len(nodes), first), np.complex64)
+    if not first:
+        return gap
+    midpoints = nodes[0] + predictor.spacing / 2 * np.arange(1 - first, 2 * len(nodes) - 1)
     # The traces are interpolated between shots with the sea floor moved to one time.
     level = predictor.floor.earliest
-    samples = np.arange(time.count) + (line.floor[:, None] - level) / time.interval
-    flattened = resample(line.near, samples)
+    flattened = resample(
+        line.near, np.arange(time.count) + (line.floor[:, None] - level) / time.interval
+    )
+    places = midpoints + known[:, None] / 2
+    floors = np.interp(places, line.place, line.floor)
+    delays = np.float32((floors[..., None] - level) / time.interval)
+    traces = [
+        along_line(line.place, place, line.shot_interval or 1) @ near
+        for place, near in zip(places, flattened, strict=True)
+    ]
+    near = NearTraces.fitted(
+        lambda k, positions: resample(traces[k], positions - delays[k]),
+        known,
+        floors[0],
+        time,
+        predictor.floor.water_velocity,
+        predictor.period,
+    )
     for node, offset in enumerate(predictor.offsets[:first]):
-        traces = np.zeros((len(nodes), time.count), np.float32)
-        shares = near_offset_weights(known, offset)
-        for far, near, share in zip(known, flattened, shares, strict=True):
-            places = nodes + (far - offset) / 2
-            floor = np.interp(places, line.place, line.floor)
-            later = differential_moveout(far, offset, floor, time, water, predictor.period)
-            samples = np.arange(time.count) + (later - (floor[:, None] - level)) / time.interval
-            weights = along_line(line.place, places, shot_interval) * np.float32(share)
-            traces += resample(weights @ near, samples)
-        gap[..., node] = spectra.forward(traces)[:, band].T
+        own = slice(first - 1 - node, len(midpoints) - node, 2)
+        gap[..., node] = spectra.forward(near.at(offset, own))[:, band].T
     return gap

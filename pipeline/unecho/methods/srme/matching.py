@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, linalg, ndimage
+from scipy import fft
 
+from unecho.methods.measures import running_mean
 from unecho.methods.srme.spectra import Floats, Samples
 
 Window = tuple[float, float]
@@ -27,13 +28,17 @@ _HALF_LENGTHS = (0.75, 1.25, 2.0, 3.0)
 """In periods, on either side of the filter's centre."""
 _CENTRES = (0.0, -1.0, -2.0)
 """In periods. A prediction holds the wavelet's delay twice, and the data holds it once."""
-_TAILS = (0.0, 0.2, 0.45)
-"""Seconds added to the filter's end, for the inverse of a bubble."""
+_TAILS = (4.0, 8.0, 16.0)
+"""Periods added to the filter's end, for the inverse of a bubble."""
 _AVERAGED = 3
 """The best candidates are averaged, which steadies the choice between them."""
-_COST_OF_LENGTH = 0.001
+_COST_OF_LENGTH = 0.002
 """The share of the energy that each period of a filter's length must remove to earn its place."""
-_WHITE_NOISE = 1e-4
+_WHITE_NOISE = 1e-6
+_SIGNIFICANT = 2.5
+"""Standard errors by which the gain on the samples left out must exceed zero."""
+_QUIETEST = 0.1
+"""The weights stop rising where the local power falls to this share of the usual at its time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,8 @@ class Match:
     """(model, lag)."""
     explained: float
     """The share of the weighted energy that the filters remove from samples left out of the fit."""
+    significant: bool
+    """Whether that share is more than chance would give."""
 
     def response(self, laplace: NDArray[np.complex128]) -> NDArray[np.complex64]:
         """(model, frequency) spectra of the filters, at laplace = damping + 2 pi i f."""
@@ -56,28 +63,24 @@ class Match:
         return fft.irfft(fft.rfft(models, length) * response, length)[..., : models.shape[2]]
 
 
-def smoothed(power: Samples, width: float) -> Samples:
-    """A power after two running means along time, each about `width` samples long."""
-    size = 2 * round(width / 2) + 1
-    return np.maximum(ndimage.uniform_filter1d(ndimage.uniform_filter1d(power, size), size), 0)
+def robust_weights(residual: Samples, used: Samples, period: float, smoothing: float) -> Samples:
+    """Return (trace, time) weights that level the decay with time and play down strong primaries.
 
-
-def robust_weights(residual: Samples, used: Samples, period: float) -> Samples:
-    """(trace, time) weights that level the decay with time and play down strong primaries.
-
-    Against the level at its time, a sample's weight is the inverse square root of its envelope,
-    which makes the fit one in the L1 norm (Guitton and Verschuur, 2004). `used` is from 0 to 1,
-    and `period` is in samples.
+    A sample's weight is the inverse of the local rms, so that the fit leans on the quiet between
+    primaries. `used` is from 0 to 1. `period` is in samples, and the rms is taken over about
+    `smoothing` periods on either side.
     """
-    power = smoothed(residual**2 * used, 4 * period) / np.maximum(smoothed(used, 4 * period), 1e-3)
-    level = smoothed((np.sqrt(power) * used).sum(axis=0), 12 * period)
-    level /= np.maximum(smoothed(used.sum(axis=0), 12 * period), 1e-3)
-    level *= level
+
+    def mean(values: Samples, weights: Samples, periods: float) -> Samples:
+        half = max(round(periods * period), 1)
+        return running_mean(values, half, 2) / np.maximum(running_mean(weights, half, 2), 1e-3)
+
+    power = mean(residual**2 * used, used, smoothing)
+    level = mean((np.sqrt(power) * used).sum(axis=0), used.sum(axis=0), 6) ** 2
     if not level.any():
         return np.zeros_like(used)
     # In a record with no noise, the quiet between events must not outweigh the events.
-    level += 1e-5 * level.max()
-    return used / np.sqrt(np.sqrt(power + 0.1 * level) * np.sqrt(level))
+    return used / np.sqrt(power + _QUIETEST * (level + 1e-5 * level.max()))
 
 
 def short_filters(period: float, longest: float = np.inf) -> list[Window]:
@@ -87,17 +90,12 @@ def short_filters(period: float, longest: float = np.inf) -> list[Window]:
 
 
 def inverse_wavelets(period: float, advance: float) -> list[Window]:
-    """Candidates that undo a source wavelet, and advance the model by at most `advance` seconds.
-
-    A filter that reached back through the water layer would turn multiples into the primaries
-    that they came from.
-    """
-    earliest = -max(advance, _HALF_LENGTHS[0] * period)
-    return [
-        ((centre - half) * period, (centre + half) * period + tail)
-        for centre, half, tail in itertools.product(_CENTRES, _HALF_LENGTHS, _TAILS)
-        if (centre - half) * period >= earliest
-    ]
+    """Return candidates that undo a wavelet, and advance the model by at most `advance` seconds."""
+    earliest = -max(advance / period, _HALF_LENGTHS[0])
+    pairs = itertools.product(_CENTRES, _HALF_LENGTHS)
+    short = [(centre - half, centre + half) for centre, half in pairs if centre - half >= earliest]
+    long = [(first, tail) for first, last in short if last > 1 for tail in _TAILS]
+    return [(first * period, last * period) for first, last in short + long]
 
 
 def fit_filters(
@@ -121,16 +119,34 @@ def fit_filters(
     products = _products(data, models, weights, fold, lags)
     energy = products[:, -1, -1].sum()
     if not (energy > 0 and np.trace(products.sum(axis=0)[:-1, :-1]) > 0):
-        return Match(seconds, np.zeros((len(models), len(lags))), 0.0)
+        return Match(seconds, np.zeros((len(models), len(lags))), 0.0, False)
     every_lag = np.tile(lags, len(models))
     trials = [
         _validated(products, np.flatnonzero((first <= every_lag) & (every_lag <= last)))
         for first, last in sorted(windows)
     ]
     cost = _COST_OF_LENGTH * energy * interval / period
-    best = sorted(trials, key=lambda t: cost * np.count_nonzero(t[1]) - t[0])[:_AVERAGED]
+    best = sorted(trials, key=lambda t: cost * np.count_nonzero(t[1]) - t[0].sum())[:_AVERAGED]
     taps = np.mean([taps for _, taps in best], axis=0).reshape(len(models), -1)
-    return Match(seconds, taps, float(np.mean([gain for gain, _ in best]) / energy))
+    gains = np.mean([gain for gain, _ in best], axis=0)
+    explained = float(gains.sum() / energy)
+    cycles = np.count_nonzero(weights, axis=1).max() * interval / period
+    significant = _beyond_chance(gains, products[:, -1, -1], cycles)
+    return Match(seconds, taps, explained, significant)
+
+
+def _beyond_chance(gains: Floats, energies: Floats, cycles: float) -> bool:
+    """Return whether the (fold,) gains on samples left out are more than chance would give.
+
+    Either the folds agree on a gain, or it is too large for chance even if all the traces together
+    hold no more independent samples than one does, which is two in each of its `cycles`.
+    """
+    filled = energies > 0.02 * energies.sum()
+    shares = gains[filled] / energies[filled]
+    agreed = len(shares) > 2 and shares.mean() > _SIGNIFICANT * shares.std() / np.sqrt(
+        len(shares) - 1
+    )
+    return bool(agreed or 2 * cycles * gains.sum() / energies.sum() > _SIGNIFICANT**2)
 
 
 def _products(
@@ -151,20 +167,15 @@ def _products(
     return np.array(products)
 
 
-def _validated(products: Floats, columns: NDArray[np.intp]) -> tuple[float, Floats]:
-    """The energy that some columns remove from the folds left out, and their fit to all folds."""
+def _validated(products: Floats, columns: NDArray[np.intp]) -> tuple[Floats, Floats]:
+    """Return the energy that some columns remove from each fold left out, and their fit to all."""
     normal, cross = products[:, columns[:, None], columns], products[:, columns, -1]
     whole, whole_cross = normal.sum(axis=0), cross.sum(axis=0)
     diagonal = np.diag(whole)
     whole = whole + np.diag(_WHITE_NOISE * np.where(diagonal > 0, diagonal, diagonal.max() or 1))
-
-    def solve(matrix: Floats, target: Floats) -> Floats:
-        return linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), target)
-
-    gain = 0.0
-    for left_out, left_out_cross in zip(normal, cross, strict=True):
-        taps = solve(whole - left_out, whole_cross - left_out_cross)
-        gain += 2 * taps @ left_out_cross - taps @ left_out @ taps
+    targets = np.vstack([whole_cross - cross, whole_cross])[..., None]
+    fits = np.linalg.solve(np.concatenate([whole - normal, whole[None]]), targets)
+    gains = np.vecdot(fits[:-1, :, 0], 2 * cross - (normal @ fits[:-1])[..., 0])
     taps = np.zeros(products.shape[1] - 1)
-    taps[columns] = solve(whole, whole_cross)
-    return gain, taps
+    taps[columns] = fits[-1, :, 0]
+    return gains, taps

@@ -9,13 +9,12 @@ from unecho.methods.compiling import compiled
 from unecho.methods.interpolation import HALF, SINC_TABLE, sinc_at
 from unecho.methods.srme.spectra import Floats, Samples
 
+SOUND_LEVELS = (0.25, 3.0)
+"""A trace is left out of predictions and fits if its relative level is outside these."""
 _COINCIDENT = 0.03
-"""Positions this share of the spacing apart are one: under 0.5 ms at 25 m in water."""
+"""Positions this share of the spacing apart are one."""
 _STEERING_VELOCITY = 1.2
 """Times the water's. Its slopes lie midway between those of the sea floor and of deep events."""
-_VELOCITY_GRADIENT = 0.2
-"""Per second below the sea floor, the share by which moveout velocity rises across the near gap.
-Primaries gain about twice this and water-layer multiples nothing."""
 
 
 def interpolation_weights(
@@ -119,37 +118,9 @@ def _sum_along_slopes(
                     target[t] += weight * sinc_at(padded, at, table)
 
 
-def level_among_neighbours(traces: Samples, gain: Samples) -> Floats:
-    """Each trace's rms, after `gain` (time,), over the median of the seven traces around it."""
-    gained = traces * gain
+def level_among_neighbours(traces: Samples, time: TimeAxis) -> Floats:
+    """Return each trace's rms, after a gain by time, over the median of the seven around it."""
+    gained = traces / (np.abs(traces).max() or 1) * np.maximum(time.values, 0).astype(np.float32)
     rms = np.sqrt(np.einsum("xt,xt->x", gained, gained).astype(float))
     usual = ndimage.median_filter(rms, 7, mode="mirror")
     return np.divide(rms, usual, out=np.zeros_like(rms), where=usual > 0)
-
-
-def near_offset_weights(known: Floats, wanted: float) -> Floats:
-    """Weights that extrapolate to an offset along the best line in offset squared.
-
-    By reciprocity a CMP gather is even in offset. After moveout correction, that line follows
-    both the change of amplitude and a small error in the moveout.
-    """
-    order = min(2, len(known))
-    fit = np.linalg.pinv(np.vander((known / known[0]) ** 2, order))
-    return (np.vander([(wanted / known[0]) ** 2], order) @ fit)[0]
-
-
-def differential_moveout(
-    offset: float, nearer: float, floor: Floats, time: TimeAxis, water: float, period: float
-) -> Samples:
-    """(trace, time): how much later each event of a `nearer` offset arrives at `offset`.
-
-    That is sqrt(r² + (offset² - nearer²) / v²) - r. The reference time r is t, except that it is
-    held at the sea floor's time through that reflection's wavelet, which in shallow water would
-    otherwise be stretched. `floor` (trace,), `period` and the result are in seconds.
-    """
-    t, floor32 = time.values.astype(np.float32), floor.astype(np.float32)[:, None]
-    arrival = np.hypot(floor32, np.float32(nearer / water))
-    below = np.maximum(t - arrival, 0)
-    reference = arrival + below * below / (below + np.float32(period))
-    velocity = np.float32(water) * (1 + np.float32(_VELOCITY_GRADIENT) * np.minimum(below, 2))
-    return np.sqrt(reference**2 + np.float32(offset**2 - nearer**2) / velocity**2) - reference

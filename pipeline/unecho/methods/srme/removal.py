@@ -1,144 +1,215 @@
-"""What `srme` does to a block of shots."""
+"""What `srme` does to a block of shots, taking each cable of each sail line as a 2-D line."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.inputs import Inputs
 from unecho.core.notes import Note
-from unecho.core.operation import Result, joined
-from unecho.core.survey import Variable
-from unecho.methods.conditioning.mute_zones import restore_mutes, zero_soft_mutes
-from unecho.methods.srme.adaptation import adapt
+from unecho.core.operation import Result
+from unecho.core.positions import Positions
+from unecho.methods.srme.bounce import earliest_arrival, zone_below
+from unecho.methods.srme.calibration import Calibration
 from unecho.methods.srme.line import (
     MARGIN_SHOTS,
     RegularLine,
     bands,
+    mixed,
+    nodes_around,
     predicted_terms,
     source_response,
 )
-from unecho.methods.srme.prediction import sum_of_terms
-from unecho.methods.srme.predictor import SOUND_LEVELS, Predictor
+from unecho.methods.srme.matching import Match
+from unecho.methods.srme.predictor import Predictor
 from unecho.methods.srme.regular_grid import along_cable
-from unecho.methods.srme.source_fit import SourceFit
-from unecho.methods.srme.spectra import Floats, Samples
-from unecho.methods.srme.streamers import Acquisition, Cable, Neighbours, ShotReader, sail_lines
+from unecho.methods.srme.spectra import Samples
+from unecho.methods.srme.streamers import Cable, SailLine, ShotReader
+from unecho.methods.srme.subtraction import Subtraction, multiples_zone
 
-REMOVED_ENERGY = {"removed_energy": Variable((), "1")}
 _FLAT_EARTH = "A flat earth was assumed, for want of a line of shots half as long as the cable."
 _NO_PREDICTION = "The gather was left as it was, since it has too few sound traces."
+_MOST_SHOTS = 256
+"""Predicted at once, which bounds the memory for a block of any size."""
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedLine:
+    line: SailLine
+    calibration: Calibration
+
+    @property
+    def predictor(self) -> Predictor | None:
+        """None where nothing is removed."""
+        fit = self.calibration.fit
+        return self.calibration.predictor if fit and fit.found else None
+
+    def needs(self, shots: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Return the shots from which some of the line's shots are predicted."""
+        if self.predictor is None or self.predictor.alone:
+            return np.sort(shots)
+        return self.line.around(shots, *self.predictor.reach, MARGIN_SHOTS)
+
+    def starts_with(self, cable: Cable) -> bool:
+        """Whether a cable lies mostly before the first shot of a line that is long enough.
+
+        Its multiples bounce where no shot was fired, and nothing can be done about that.
+        """
+        line, predictor = self.line, self.predictor
+        if predictor is None or predictor.alone or line.length < cable.offset[-1]:
+            return False
+        start = line.place[0 if cable.number > 0 else line.placed - 1]
+        return bool(abs(line.place[cable.shot] - start) < cable.offset[-1] / 2)
+
+    @cached_property
+    def settings(self) -> Any:
+        """All that bears on the line's result, with no position in the survey's grid."""
+        return self.line.place, self.line.heading, self.calibration
+
+    @cached_property
+    def likely_cause(self) -> str:
+        """Why the multiples that are predicted for this line may be unlike those in the data."""
+        predictor, causes = self.calibration.predictor, []
+        if predictor is None:
+            return ""
+        if predictor.alone:
+            causes.append("dip, since each gather stands alone")
+        elif self.line.length < predictor.count * predictor.spacing:
+            causes.append("a sail line that is shorter than the cable")
+        depth = np.median(predictor.floor.nodes) * predictor.floor.water_velocity / 2
+        if max(predictor.nearest.values()) * predictor.spacing > depth:
+            causes.append("a near gap that is wider than the water is deep")
+        usual = (
+            "crossline dip, which a 2-D prediction cannot follow, or wrong offsets, channel order, "
+            "shot positions or time zero"
+        )
+        if not causes:
+            return f"The likely cause is {usual}."
+        return f"The likely cause is {' and '.join(causes)}. Others are {usual}."
 
 
 @dataclass(frozen=True, eq=False)
 class Removal:
-    acquisition: Acquisition
-    predictor: Predictor | None
-    fit: SourceFit | None
-    """Both are None where there is nothing to remove."""
+    lines: Sequence[CalibratedLine]
+    line_of: NDArray[np.int32]
+    shot_of: NDArray[np.int32]
+    """For each position in the survey, its line's place in `lines` and its own on that line."""
     output: str
     side: tuple[str, ...]
 
-    def __call__(self, block: Block, inputs: Inputs | None = None) -> Result:
-        if inputs is None:
-            own = (slice(0, len(block)),)
-            return self._run(block, Neighbours(own, own, lambda region: block.take(region[0])))
-        edges = [0, *(np.flatnonzero(np.diff(inputs.own) > 1) + 1), len(block)]
-        return joined([self._run_of_shots(inputs.part(slice(*e))) for e in pairwise(edges)])
+    @classmethod
+    def of(
+        cls, lines: Sequence[CalibratedLine], gathers: int, output: str, side: tuple[str, ...]
+    ) -> "Removal":
+        line_of, shot_of = np.full((2, gathers), -1, np.int32)
+        for number, one in enumerate(lines):
+            line_of[one.line.positions] = number
+            shot_of[one.line.positions] = np.arange(len(one.line.positions))
+        return cls(lines, line_of, shot_of, output, side)
 
-    def _run_of_shots(self, inputs: Inputs) -> Result:
-        own, within = ((slice(int(p[0]), int(p[-1]) + 1),) for p in (inputs.own, inputs.taken))
-        around = Neighbours(own, within, lambda r: inputs.read(np.arange(r[0].start, r[0].stop)))
-        return self._run(inputs.block, around)
+    def _by_line(self, positions: Positions) -> Iterator[tuple[CalibratedLine, NDArray[np.intp]]]:
+        """Yield each line that some positions lie on, with the places of those among them."""
+        numbers = self.line_of[positions]
+        for number in np.unique(numbers[numbers >= 0]):
+            yield self.lines[number], np.flatnonzero(numbers == number)
 
-    def _run(self, block: Block, neighbours: Neighbours) -> Result:
-        wanted = {self.output, *self.side}
-        made = {name: np.zeros_like(block.amplitude) for name in wanted - {"primaries"}}
-        made["primaries"] = block.amplitude.copy()
-        removed, served = np.zeros(len(block)), np.zeros(len(block), bool)
-        reader = ShotReader(block, neighbours, self.acquisition)
-        flat = np.zeros(len(block), bool)
-        for cable, floor, prediction, short in self._predictions(reader):
-            index = cable.gather - neighbours.region[0].start
-            rows = index, cable.traces
-            prediction, multiples = self._matched(block.amplitude[rows], prediction, cable, floor)
-            made["primaries"][rows] -= multiples
-            for name, traces in ("prediction", prediction), ("multiples", multiples):
-                if name in made:
-                    made[name][rows] = traces
-            removed[index] += energy(multiples)
-            served[index] = True
-            flat[index] |= short
-        marked = with_removed_energy(block, removed)
-        blocks = {name: replace(marked, amplitude=made[name]) for name in wanted}
-        passed = block.live.any(axis=1) & ~served & (self.fit is not None)
-        notes = [Note(int(i), _FLAT_EARTH) for i in np.flatnonzero(flat)]
-        notes += [Note(int(i), _NO_PREDICTION) for i in np.flatnonzero(passed)]
-        side = {name: blocks[name] for name in self.side}
-        return Result(blocks[self.output], side, notes=notes)
+    def takes(self, positions: Positions) -> Positions:
+        taken = [
+            one.line.positions[one.needs(self.shot_of[positions[rows]])]
+            for one, rows in self._by_line(positions)
+        ]
+        return np.unique(np.concatenate([positions, *taken]))
 
-    def _predictions(self, reader: ShotReader) -> Iterator[tuple[Cable, float, Samples, bool]]:
-        """Each cable of the block, its sea floor's time, its multiples at its own offsets, and
-        whether its line is too short to be more than a flat earth."""
-        if self.predictor is None or self.fit is None:
+    def settings(self, position: int) -> Any:
+        return self.lines[self.line_of[position]].settings, self.output, self.side
+
+    def __call__(self, block: Block, inputs: Inputs) -> Result:
+        subtraction, causes = Subtraction(block, self.output, self.side), [""] * len(block)
+        for one, rows in self._by_line(inputs.own):
+            if (predictor := one.predictor) is None or one.calibration.fit is None:
+                continue
+            shots = self.shot_of[inputs.own[rows]].astype(np.intp)
+            reader = ShotReader(one.line, one.needs(shots), inputs.read, block.amplitude[0].nbytes)
+            gathers = dict(zip(shots.tolist(), rows.tolist(), strict=True))
+            flat, wavelet = {}, one.calibration.fit.inverse_wavelet
+            for cables in _runs(predictor, reader, np.sort(shots)):
+                for cable, prediction in _predictions(predictor, wavelet, reader, cables):
+                    gather = gathers[cable.shot]
+                    _subtract(subtraction, gather, predictor, reader, cable, prediction)
+                    causes[gather] = one.likely_cause * (not one.starts_with(cable))
+                    alone = predictor.stands_alone(reader, cable)
+                    flat[gather] = alone or predictor.is_short(one.line.length)
+            for gather in rows[block.live[rows].any(axis=1)].tolist():
+                if flat.get(gather, True):
+                    message = _FLAT_EARTH if gather in flat else _NO_PREDICTION
+                    subtraction.notes.append(Note(gather, message))
+        return subtraction.result(causes)
+
+
+def _runs(
+    predictor: Predictor, reader: ShotReader, shots: NDArray[np.intp]
+) -> Iterator[list[Cable]]:
+    """Yield the cables of some shots, in runs that share their neighbours."""
+    runs: dict[int, list[Cable]] = {}
+    for cable in (cable for shot in shots.tolist() for cable in reader.cables(shot)):
+        if predictor.stands_alone(reader, cable):
+            yield [cable]
+            continue
+        run = runs.setdefault(cable.number, [])
+        apart = run and abs(reader.place(cable) - reader.place(run[-1])) > sum(predictor.reach)
+        if apart or len(run) == _MOST_SHOTS:
+            yield run.copy()
+            run.clear()
+        run.append(cable)
+    yield from runs.values()
+
+
+def _predictions(
+    predictor: Predictor, inverse_wavelet: Match, reader: ShotReader, cables: list[Cable]
+) -> Iterator[tuple[Cable, Samples]]:
+    """Yield each of a run of cables with its (trace, time) multiples, at its own offsets."""
+    spectra, line = predictor.spectra, cables
+    if not predictor.stands_alone(reader, cables[0]):
+        shots = np.array([cable.shot for cable in cables])
+        around = reader.line.around(shots, *predictor.reach, MARGIN_SHOTS)
+        line = reader.same_cable(around, cables[0].number)
+    inverse = inverse_wavelet.response(spectra.laplace)[0]
+    places = np.array([reader.place(cable) for cable in cables])
+    nodes = round((np.ptp(places) + sum(predictor.reach)) / predictor.spacing)
+    model = np.empty((len(cables), predictor.count, spectra.bins), np.complex64)
+    for band in bands(predictor, len(line), nodes if len(line) > 1 else 1):
+        if (regular := RegularLine.of(predictor, reader, line, band)) is None:
             return
-        predictor, acquisition, own = self.predictor, self.acquisition, reader.neighbours.region[0]
-        spectra, water = predictor.spectra, predictor.floor.water_velocity
-        inverse = self.fit.inverse_wavelet.response(spectra.laplace)[0][:, None, None]
-        wanted = [c for position in range(own.start, own.stop) for c in reader.cables(position)]
-        for cables, line, axis in sail_lines(reader, wanted, *predictor.reach, MARGIN_SHOTS):
-            places = np.array([acquisition.along(cable, axis) for cable in cables])
-            nodes = round((np.ptp(places) + sum(predictor.reach)) / predictor.spacing)
-            model = np.empty((len(cables), predictor.count, spectra.bins), np.complex64)
-            short = predictor.is_short(abs(line[-1].source - line[0].source))
-            sources = {}
-            for band in bands(predictor, len(line), nodes if len(line) > 1 else 1):
-                if (regular := RegularLine.of(predictor, reader, line, axis, band)) is None:
-                    break
-                sources = dict(zip(regular.cables, regular.source, strict=True))
-                interval = acquisition.shot_interval
-                for part, terms in predicted_terms(predictor, regular, places, interval, band):
-                    terms += np.float32(self.fit.obliquity) * predictor.steep_part(terms, part)
-                    total = inverse[part] * sum_of_terms(terms, inverse[part])
-                    model[..., part] = total.transpose(1, 2, 0)
-                del regular
-            for cable, shot in zip(cables, model, strict=True) if sources else ():
-                source = source_response(sources.get(cable, np.zeros(2))[None], spectra.laplace)
-                traces = spectra.inverse(shot * (source.T * np.float32(predictor.scale)))
-                traces = along_cable(
-                    traces, predictor.offsets, cable.offset, predictor.spacing, spectra.time, water
-                )
-                yield cable, predictor.floor_under(reader, cable), traces, short
-
-    def _matched(
-        self, data: Samples, prediction: Samples, cable: Cable, floor: float
-    ) -> tuple[Samples, Samples]:
-        """The prediction within the data's live zone, and the same after local corrections."""
-        assert self.predictor is not None
-        predictor, time = self.predictor, self.predictor.spectra.time
-        zone = predictor.below(floor, cable.offset, 2, 2.2)
-        if predictor.method == "water_layer":
-            # Its first multiple is predicted from the source's side and again from the receiver's.
-            prediction *= (1 + predictor.below(floor, cable.offset, 3, 1.5)) / 2
-        zone[:, predictor.recorded :] = 0
-        restore_mutes(zone, zero_soft_mutes(data))
-        level = predictor.levels(data * zone)
-        # A nearly dead trace has recorded its multiples as weakly as all else.
-        zone *= np.where(level < SOUND_LEVELS[0], level, 1).astype(np.float32)[:, None]
-        sound = (level > SOUND_LEVELS[0]) & (level < SOUND_LEVELS[1])
-        matched = adapt(data, prediction, zone * sound[:, None], predictor.period / time.interval)
-        return prediction * zone, matched * zone
+        sources = dict(zip(regular.cables, regular.source, strict=True))
+        wanted, to_shots = nodes_around(predictor, regular, places)
+        for part, _, terms in predicted_terms(predictor, regular, wanted, band):
+            model[..., part] = mixed(to_shots, terms.multiples(inverse[part])[0]).transpose(1, 2, 0)
+        del regular
+    for cable, shot in zip(cables, model, strict=True):
+        source = source_response(sources.get(cable, np.zeros(2))[None], spectra.laplace)
+        traces = spectra.inverse(shot * (source.T * np.float32(predictor.scale)))
+        grid = predictor.offsets, cable.offset, predictor.spacing
+        yield cable, along_cable(traces, *grid, spectra.time, predictor.floor.water_velocity)
 
 
-def energy(traces: Samples) -> float:
-    return float(np.square(traces, dtype=float).sum())
-
-
-def with_removed_energy(block: Block, removed: Floats) -> Block:
-    """The block with `REMOVED_ENERGY`, from the energy of what was taken from each gather."""
-    pairs = zip(block.amplitude, block.live, strict=True)
-    before = np.array([energy(gather[live]) for gather, live in pairs])
-    share = removed / np.where(before > 0, before, 1)
-    return replace(block, extra={**block.extra, "removed_energy": share})
+def _subtract(
+    subtraction: Subtraction,
+    gather: int,
+    predictor: Predictor,
+    reader: ShotReader,
+    cable: Cable,
+    prediction: Samples,
+) -> None:
+    floor, time = predictor.floor_under(reader, cable), predictor.spectra.time
+    velocity, period = predictor.floor.water_velocity, predictor.period
+    zone = multiples_zone(floor, cable.offset, time, velocity, period)
+    zone[:, predictor.recorded :] = 0
+    if predictor.method == "water_layer":
+        # Its first multiple is predicted from the source's side and again from the receiver's.
+        second = earliest_arrival(floor, cable.offset, 3, velocity, period)
+        prediction *= (1 + zone_below(second, 1.5, period, time)) / 2
+    subtraction.subtract(gather, cable.traces, prediction[None], zone, period)

@@ -1,134 +1,166 @@
-"""The inverse of the source, fitted to the control shots and their predicted terms."""
+"""The inverse of the source wavelet, fitted to some recorded traces and their prediction."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft, linalg
 
+from unecho.methods.measures import running_mean
+from unecho.methods.srme.bounce import earliest_arrival, zone_below
 from unecho.methods.srme.matching import (
     Match,
+    Window,
     fit_filters,
     inverse_wavelets,
     robust_weights,
-    short_filters,
-    smoothed,
 )
-from unecho.methods.srme.prediction import sum_of_terms
-from unecho.methods.srme.predictor import Predictor
-from unecho.methods.srme.spectra import Complex, Floats, Samples, ramp
+from unecho.methods.srme.spectra import Complex, Floats, Samples, Spectra, ramp
 
-_WIDEST = 1.07
-"""Times up to this multiple of the direct wave's are left out of the fit: waves that run along the
-surface need more than a first-order obliquity factor."""
-_DIVERGED = 1.01
-"""A round is rejected if it leaves this much more energy than the best."""
-_OBLIQUITY_LIMIT = 0.8
-"""Ghosts at source and receiver give about +0.5, and no ghosts -0.5."""
+Predict = Callable[[Complex], tuple[Complex, Complex]]
+"""From a (frequency,) inverse wavelet a to the (trace, frequency) multiples M, and dM/da."""
 
-
-@dataclass(frozen=True, eq=False)
-class Controls:
-    """Traces of the control shots, along the first axis of each array."""
-
-    data: Complex
-    terms: Complex
-    """(trace, 2, order, frequency): each term, and its `Predictor.steep_part`."""
-    offset: Floats
-    floor: Floats
+_GRAZING = 1.07
+"""Times up to this multiple of the direct wave's are left out of the fit."""
+_FREE_TRIP = 0.8
+"""The share of a round trip in the water that a filter may span. One that reached through the
+water layer would turn multiples into the primaries that they came from."""
+_WHITENING_PERIODS, _WHITE_NOISE = 16, 0.1
+"""The longest filter that whitens the traces before the fit, and its damping."""
+_SETTLED = 0.003
+"""The rounds end when one lowers the mean log of the local power by less than this."""
 
 
 @dataclass(frozen=True, eq=False)
 class SourceFit:
-    """The factor a(f) (1 + obliquity sin²θ) of each bounce, for a wave at θ from the vertical."""
-
     inverse_wavelet: Match
-    obliquity: float
-    orders: int
-    """The number of terms that goes with it."""
+    found: bool
+    """Whether the prediction is like the data by more than chance."""
     explained: float
-    """The share of the controls' weighted energy that it removes."""
+    """The share of the traces' weighted energy that it removes."""
     quietening: float
     """The mean log of the local power before over after. Strong primaries hardly bear on it, so it
     tells two fits apart more surely than `explained` does."""
+    wide_quietening: float = 0.0
+    """The same beyond 30 degrees from the vertical, where the ghosts and the obliquity tell."""
 
 
-def fit_source(predictor: Predictor, controls: list[Controls], span: float) -> SourceFit:
-    """The fit over `span` seconds from the first multiple.
+NO_FIT = SourceFit(Match(np.zeros(1), np.zeros((1, 1)), 0.0, False), False, 0.0, 0.0)
 
-    Each round fits the filter to the sum of one more term, formed with the filter of the round
-    before (Berkhout and Verschuur, 1997), and then the obliquity to what is left.
+
+def fit_inverse_wavelet(
+    data: Complex,
+    predict: Predict | Complex,
+    spectra: Spectra,
+    offset: Floats,
+    floor: Floats,
+    velocity: float,
+    period: float,
+    *,
+    span: float = math.inf,
+    candidates: list[Window] | None = None,
+    rounds: int = 8,
+) -> SourceFit:
+    """Return the filter a for which the primaries D - M(a) are the sparsest.
+
+    Each Gauss-Newton round minimises the sum of w² (D - M - (a' - a) dM/da)² over a'. The traces
+    are whitened first, so that a bubble does not smear the events together. The weights w fall
+    with the local power of what is left, so that strong primaries do not pull the fit (Guitton and
+    Verschuur, 2004). The filter's length is chosen by cross-validation.
+
+    Args:
+        data: (trace, frequency) spectra of a few hundred recorded traces, from `spectra.forward`.
+        predict: Gives M and dM/da. Where M is a times a fixed raw prediction, give its spectra.
+        spectra: The transform of both.
+        offset: (trace,) absolute offsets, in the unit of `velocity`.
+        floor: (trace,) the sea floor's two-way times, in seconds.
+        velocity: Of sound in the water.
+        period: The data's dominant period, in seconds.
+        span: The fit ends so many seconds after the first multiple.
+        candidates: The filters' first and last lags; by default those of `inverse_wavelets`.
+        rounds: The most that are made.
     """
-    if not controls:
-        return SourceFit(Match(np.zeros(1), np.zeros((1, 1)), 0.0), 0.0, 1, 0.0, 0.0)
-    spectra, period = predictor.spectra.coarsest(), predictor.period
-    interval, gain = spectra.time.interval, spectra.spreading
-    terms, steep = np.concatenate([c.terms for c in controls]).transpose(1, 2, 0, 3)
-    data = spectra.inverse(np.concatenate([c.data for c in controls]))
-    offset, floor = (np.concatenate([getattr(c, n) for c in controls]) for n in ("offset", "floor"))
-    used, event_time = _fitted_zone(predictor, offset, floor, span)
-    candidates = inverse_wavelets(period, 0.6 * floor.min() - period)
-    if predictor.method == "water_layer":
-        # Only a strength and a small shift: a longer filter would act as a deconvolution.
-        candidates = short_filters(period, interval)
+    spectra = spectra.coarsest()
+    interval, gain, samples = (
+        spectra.time.interval,
+        spectra.spreading,
+        period / spectra.time.interval,
+    )
+    used, event_time = _fitted_zone(spectra, offset, floor, velocity, period, span)
+    trip = _FREE_TRIP * float(floor.min())
+    candidates = candidates or inverse_wavelets(period, trip - period)
+    lags = round(min(_WHITENING_PERIODS * period, 0.75 * trip) / interval)
 
-    plain = robust_weights(data, used, period / interval)
-    before = _weighted_energy(data, plain) + 1e-300
-    weights, inverse, obliquity = plain, np.zeros(spectra.bins, np.complex64), 0.0
-    rounds: list[tuple[float, SourceFit]] = []
-    for orders in [*range(1, len(terms) + 1), len(terms)]:
-        oblique = terms[:orders] + np.float32(obliquity) * steep[:orders]
-        model = spectra.inverse(sum_of_terms(oblique, inverse))[None] * gain
+    def model(inverse: Complex) -> tuple[Complex, Complex]:
+        return predict(inverse) if callable(predict) else (inverse * predict, predict)
+
+    recorded = spectra.inverse(data)
+    plain = robust_weights(recorded, used, samples, smoothing=2)
+    wide = (plain > 0) & (2 * offset[:, None] > velocity * spectra.time.values)
+    inverse, best, found = np.zeros(spectra.bins, np.complex64), NO_FIT, None
+    residual, (multiples, slope) = recorded, model(inverse)
+    for _ in range(rounds):
+        whitening = _whitening(residual, used, samples, lags, spectra)
+        left, target, change = (
+            spectra.inverse(part * whitening)
+            for part in (data - multiples, data - multiples + inverse * slope, slope)
+        )
+        # Weights that followed the data's own envelope closely would hide its multiples.
+        weights = robust_weights(left, used, samples, 2 if found is None else 0.5) / gain
         match = fit_filters(
-            data * gain, model, weights / gain, event_time, interval, period, candidates
+            target * gain, change[None] * gain, weights, event_time, interval, period, candidates
         )
+        found = match.significant if found is None else found
         inverse = match.response(spectra.laplace)[0]
-        multiples, change = (
-            spectra.inverse(inverse * sum_of_terms(part, inverse))
-            for part in (oblique, steep[:orders])
-        )
-        residual = data - multiples
-        left = _weighted_energy(residual, plain) / before
-        if not math.isfinite(left) and rounds:
+        multiples, slope = model(inverse)
+        residual = spectra.inverse(data - multiples)
+        explained = 1 - energy(residual * plain) / (energy(recorded * plain) + 1e-300)
+        ratio = _log_power_ratio(recorded, residual, plain, samples)
+        means = (float(ratio[zone].sum() / max(zone.sum(), 1)) for zone in (plain > 0, wide))
+        fit = SourceFit(match, found, explained, *means)
+        settled = not fit.quietening > best.quietening + _SETTLED
+        best = fit if fit.quietening > best.quietening - _SETTLED else best
+        if settled:
             break
-        # The fit's own figure rests on the weights and the sum of the round before.
-        explained = min(match.explained, 1 - left)
-        quietening = _quietening(data, residual, plain, used, period / interval)
-        rounds.append((left, SourceFit(match, obliquity, orders, explained, quietening)))
-        if match.explained <= 0:
-            break
-        weights = robust_weights(residual, used, period / interval)
-        if predictor.method == "surface" and orders >= min(2, len(terms)):
-            columns = np.stack([(part * weights).ravel() for part in (change, multiples)], axis=1)
-            obliquity += np.linalg.lstsq(columns.astype(float), (residual * weights).ravel())[0][0]
-            obliquity = float(np.clip(obliquity, -_OBLIQUITY_LIMIT, _OBLIQUITY_LIMIT))
-    least = min(left for left, _ in rounds)
-    return [fit for left, fit in rounds if not left > _DIVERGED * least][-1]
+    return best
 
 
 def _fitted_zone(
-    predictor: Predictor, offset: Floats, floor: Floats, span: float
+    spectra: Spectra, offset: Floats, floor: Floats, velocity: float, period: float, span: float
 ) -> tuple[Samples, Samples]:
-    """(trace, coarse time): where the fit is made, and a time that is constant along an event."""
-    coarse, period = replace(predictor, spectra=predictor.spectra.coarsest()), predictor.period
-    time = coarse.spectra.time.values.astype(np.float32)
-    used = np.empty((len(offset), len(time)), np.float32)
-    for value in np.unique(floor):
-        own = offset[floor == value]
-        start, stop = (coarse.below(value, own, 2, lead) for lead in (1.5, -span / period))
-        used[floor == value] = start * (1 - stop)
-    direct = (offset / predictor.floor.water_velocity).astype(np.float32)[:, None]
-    end = predictor.spectra.time.values[predictor.recorded - 1]
-    used *= ramp((time - _WIDEST * direct) / (5 * period)) * ramp((end - time) / period - 1)
+    """Return (trace, time) weights for where to fit, and a time that is constant along an event."""
+    time, direct = spectra.time.values.astype(np.float32), np.float32(offset / velocity)[:, None]
+    first = earliest_arrival(floor, offset, 2, velocity, period)
+    end = np.minimum(np.hypot(2 * floor, direct[:, 0]) + span, time[-1] - period)[:, None]
+    used = zone_below(first, 1.5, period, spectra.time) * ramp((end - time) / period)
+    used *= ramp((time - _GRAZING * direct) / (5 * period))
     return used, np.sqrt(np.maximum(time**2 - (0.75 * direct) ** 2, 0))
 
 
-def _quietening(
-    data: Samples, residual: Samples, weights: Samples, used: Samples, period: float
-) -> float:
-    before, after = (smoothed((part * weights) ** 2, 1.5 * period) for part in (data, residual))
-    least = 0.01 * before.mean() + 1e-30
-    return float(np.sum(np.log((before + least) / (after + least)) * used) / max(used.sum(), 1))
+def _whitening(
+    traces: Samples, used: Samples, period: float, lags: int, spectra: Spectra
+) -> Complex:
+    """Return the (frequency,) prediction-error filter of some traces, of `lags` samples."""
+    length = fft.next_fast_len(traces.shape[1] + lags, real=True)
+    levelled = fft.rfft(traces * robust_weights(traces, used, period, smoothing=3), length)
+    correlation = fft.irfft((np.abs(levelled) ** 2).sum(axis=0), length)[: lags + 1].astype(float)
+    if lags < 1 or not correlation[0] > 0:
+        return np.ones(spectra.bins, np.complex64)
+    correlation *= np.cos(np.pi / 2 * np.arange(lags + 1) / (lags + 1)) ** 2
+    correlation[0] *= 1 + _WHITE_NOISE
+    taps = np.r_[1, -linalg.solve_toeplitz(correlation[:-1], correlation[1:])]
+    delays = np.exp(-spectra.laplace[:, None] * spectra.time.interval * np.arange(lags + 1))
+    return (delays @ taps).astype(np.complex64)
 
 
-def _weighted_energy(traces: Samples, weights: Samples) -> float:
-    return float(np.square(traces * weights, dtype=float).sum())
+def _log_power_ratio(data: Samples, residual: Samples, weights: Samples, period: float) -> Samples:
+    """Return the (trace, time) log of the local power before over after."""
+    half = round(0.75 * period)
+    before, after = (running_mean((part * weights) ** 2, half, 2) for part in (data, residual))
+    least = 0.01 * before.sum() / max(np.count_nonzero(weights), 1) + 1e-30
+    return np.log((before + least) / (after + least))
+
+
+def energy(traces: Samples) -> float:
+    return float(np.square(traces, dtype=float).sum())

@@ -101,6 +101,13 @@ class Spectra:
         """(..., frequency) to (..., time)."""
         return fft.irfft(spectra / self._origin, self.length)[..., : self.time.count] / self._gain
 
+    def regained(self, spectra: Complex, power: float) -> Complex:
+        """Return what (..., frequency) spectra would have been with another power of time."""
+        coarse = self.coarsest()
+        gain = replace(coarse, power=power).spreading / coarse.spreading
+        traces = fft.irfft(spectra / self._origin, coarse.length)[..., : coarse.time.count]
+        return fft.rfft(traces * gain, coarse.length)[..., : self.bins] * self._origin
+
     def coarsest(self) -> "Spectra":
         """The same spectra with as few time samples as the band allows."""
         length = min(fft.next_fast_len(math.ceil(2.2 * self.bins), real=True), self.length)

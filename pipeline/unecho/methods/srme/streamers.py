@@ -1,232 +1,192 @@
-"""The towed cables of a shot, and the shots that make up one sail line."""
+"""The shots of each sail line, their places along it, and their cables."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
-from unecho.core.operation import Reader
-from unecho.core.survey import Region
+from unecho.core.positions import Positions
+from unecho.core.stream import Stream
+from unecho.core.tiling import Tiling
+from unecho.geometry import acquisition_of
+from unecho.geometry.lines import strays
 from unecho.methods.srme.spectra import Floats
 
 LEAST_TRACES = 6
 """A cable with fewer live traces has no prediction made for it."""
-_CABLE_SEPARATION = 20.0
-"""Metres across the line that part two cables, beyond the feather which all of them share."""
-_SECTOR = math.pi / 4
-"""Lines whose headings lie in one sector of this angle are measured along the same direction."""
-_LONGEST_HOLE, _MOST_SIDEWAYS = 1000.0, 120.0
-"""Metres from one shot to the next, along the line and across it, at which a sail line ends."""
-_MOST_STRAYS = 3
-"""Shots in a row that may lie off the line, as with a wrong position, before it is taken to end."""
+_TRACK_SHOTS = 12
+"""The track's direction is taken over so many shots, which are whole cycles of up to 4 guns."""
 _PIECE_BYTES, _PIECE_GATHERS, _KEPT_BYTES = 32_000_000, 16, 150_000_000
-"""Neighbours are read in pieces of at most this size, and so many bytes of them are kept."""
+"""Shots are read in pieces of at most this size, and so many bytes of them are kept."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cable:
-    """One gather's live traces on one cable. The two sides of a split spread are two cables."""
+    """One shot's live traces on one cable. The two sides of a split spread are two cables."""
 
-    gather: int
-    """The gather's position in the survey's grid."""
+    shot: int
+    """The shot's place among those of its `SailLine`."""
     number: int
-    """From 0, across the spread."""
+    """That of the trace table, negated for receivers that lie ahead of the source."""
     traces: NDArray[np.intp]
     offset: Floats
     """Absolute and ascending."""
-    source: complex
-    """x + i y."""
-    heading: complex
-    """The unit vector from the receivers towards the source."""
 
 
-@dataclass(frozen=True)
-class Acquisition:
-    """How the shots of a survey lie. Lengths are in the survey's unit."""
+@dataclass(frozen=True, eq=False)
+class SailLine:
+    """The shots of one sail line, in order of place. Lengths are in the survey's unit."""
 
-    metre: float
-    positions: Literal["coordinates", "cdp", "none"]
-    """What places a shot along the line. With none, each gather stands alone."""
-    cdp_spacing: float = 0.0
-    """Where CDP numbers do, their spacing: positive if they rise in the direction of sailing."""
-    origin: complex = 0j
-    """A shot's position, which becomes a node of the grid."""
-    direction: complex = 1 + 0j
-    """The unit vector from one shot to the next."""
-    shot_interval: float = 0.0
-    sense: int = 0
-    """1 if shots are numbered in the direction of sailing, -1 if against it, and 0 if unknown."""
+    number: int
+    positions: Positions
+    """In the survey's grid."""
+    place: Floats
+    """Along the track, rising in the direction of sailing. It is NaN where it is unknown."""
+    heading: NDArray[np.complex128]
+    """The track's direction as x + iy, or NaN if the traces have no coordinates."""
 
-    def cables(self, block: Block, index: int, gather: int) -> list[Cable]:
-        """The cables of the block's gather `index`, which has the position `gather`."""
-        rows = np.flatnonzero(block.live[index])
-        if len(rows) < LEAST_TRACES:
-            return []
-        offset = block.offset[index, rows]
-        source, reach = self._source_and_receivers(block, index, rows)
-        axis = complex(
-            np.exp(0.5j * np.angle(np.sum(np.exp(2j * np.angle(reach)) * np.abs(offset))))
-        )
-        sides = [(axis, (reach / axis).real <= 0), (-axis, (reach / axis).real > 0)]
-        if self.positions == "none" and "shot" not in block.keys:
-            sides = [(axis, np.ones(len(rows), bool))]  # A CMP gather is even in offset.
-        cables = []
-        for heading, side in sides:
-            if side.sum() >= LEAST_TRACES:
-                numbers = _cable_numbers(reach[side] / heading / self.metre)
-                for number in np.unique(numbers):
-                    chosen = np.flatnonzero(side)[numbers == number]
-                    chosen = chosen[np.argsort(np.abs(offset[chosen]), kind="stable")]
-                    distance = np.abs(offset[chosen])
-                    cables.append(
-                        Cable(gather, int(number), rows[chosen], distance, source, heading)
-                    )
+    @property
+    def placed(self) -> int:
+        """How many shots have a place. They come first."""
+        return int(np.isfinite(self.place).sum())
+
+    @property
+    def shot_interval(self) -> float:
+        return float(np.median(np.diff(self.place[: self.placed]))) if self.placed > 1 else 0.0
+
+    @property
+    def length(self) -> float:
+        return float(np.ptp(self.place[: self.placed])) if self.placed else 0.0
+
+    def around(
+        self, shots: NDArray[np.intp], behind: float, ahead: float, margin: int
+    ) -> NDArray[np.intp]:
+        """Return the shots within some distances of any of `shots`, and `margin` more each way."""
+        placed = self.place[: self.placed]
+        within, places = np.zeros(len(self.place), bool), self.place[shots[shots < len(placed)]]
+        within[shots] = True
+        first = np.searchsorted(placed, places - behind) - margin
+        stop = np.searchsorted(placed, places + ahead, "right") + margin
+        for start, end in zip(first.clip(0).tolist(), stop.tolist(), strict=True):
+            within[start : min(end, len(placed))] = True
+        return np.flatnonzero(within)
+
+    def cables(self, block: Block, index: int, shot: int) -> list[Cable]:
+        """Return the cables of the block's gather `index`, which is this line's `shot`."""
+        one = block.take(slice(index, index + 1))
+        offset, live = one.offset[0], one.live[0]
+        if np.isfinite(self.heading[shot]):
+            ahead = (_reach(one)[0] / self.heading[shot]).real > 0
+        else:  # A CMP gather is even in offset, and CDP numbers place a cable behind its source.
+            split = "shot" in block.keys and not np.isfinite(self.place[shot])
+            ahead = (offset * np.sign(np.nansum(offset)) < 0) & split
+        numbers = np.nan_to_num(one.column("cable")[0], nan=1) if "shot" in block.keys else 1
+        numbers, cables = np.where(ahead, -numbers, numbers), []
+        for number in np.unique(numbers[live]):
+            rows = np.flatnonzero(live & (numbers == number))
+            rows = rows[np.argsort(np.abs(offset[rows]), kind="stable")]
+            if len(np.unique(np.abs(offset[rows]))) >= LEAST_TRACES:
+                cables.append(Cable(shot, int(number), rows, np.abs(offset[rows])))
         return cables
 
-    def _source_and_receivers(
-        self, block: Block, index: int, rows: NDArray[np.intp]
-    ) -> tuple[complex, NDArray[np.complex128]]:
-        """The source's position, and the vector from it to each receiver."""
-        offset = block.offset[index, rows]
-        if self.positions == "none":
-            return 0j, offset.astype(complex)
-        if self.positions == "cdp":
-            place = block.extra["cdp"][index, rows] * self.cdp_spacing + np.abs(offset) / 2
-            return complex(np.median(place)), -np.abs(offset).astype(complex)
-        x, y, receiver_x, receiver_y = (
-            block.extra[f"{end}_{axis}"][index, rows]
-            for end in ("source", "receiver")
-            for axis in "xy"
-        )
-        return complex(np.median(x), np.median(y)), receiver_x - x + 1j * (receiver_y - y)
 
-    def axis(self, cable: Cable) -> complex:
-        """The direction along which the line is measured for this cable's prediction."""
-        sector = round(float(np.angle(cable.heading / self.direction)) / _SECTOR) % 8
-        return complex(self.direction * np.exp(1j * sector * _SECTOR))
-
-    def along(self, cable: Cable, axis: complex) -> float:
-        return ((cable.source - self.origin) / axis).real
-
-    def follows(self, earlier: Cable, later: Cable) -> bool:
-        """Whether a later shot's cable carries on the line of an earlier one's."""
-        step = (later.source - earlier.source) / earlier.heading / self.metre
-        backwards = self.sense * step.real * self.metre < -0.5 * self.shot_interval
-        return (
-            later.number == earlier.number
-            and (later.heading / earlier.heading).real > math.cos(_SECTOR)
-            and abs(step.real) <= _LONGEST_HOLE
-            and abs(step.imag) <= _MOST_SIDEWAYS + 0.4 * abs(step.real)
-            and not backwards
-        )
+def sail_lines(stream: Stream) -> list[SailLine]:
+    """Return the survey's sail lines, from its headers. Gathers that are not shots make one."""
+    survey = stream.survey
+    filled = np.flatnonzero(survey.counts)
+    if "shot" not in survey.grid:
+        unknown = np.full(len(filled), np.nan)
+        return [SailLine(1, filled, unknown, unknown + 0j)]
+    acquisition_of(stream)  # Works out the lines once, where the data does not record them.
+    tiling = Tiling.of(survey.shape, max(_PIECE_BYTES // survey.gather_bytes, 1))
+    regions = [tiling.region(number) for number in range(len(tiling))]
+    shots = np.concatenate(stream.of_headers().map(_shot_rows, regions))[filled]
+    numbers = np.nan_to_num(shots[:, 0].real, nan=1).astype(int)
+    order = np.argsort(numbers, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+    return [_placed(int(numbers[p[0]]), filled[p], *shots[p, 1:].T) for p in parts]
 
 
-def _cable_numbers(reach: NDArray[np.complex128]) -> NDArray[np.intp]:
-    """A cable for each receiver, from its place (along + i across, in metres) beside the source."""
-    along, across = reach.real / max(np.abs(reach.real).max(), 1), reach.imag
-    if np.ptp(across) < _CABLE_SEPARATION:
-        return np.zeros(len(reach), np.intp)
-    design = np.vander(along, 4)
-    beside = across - design @ np.linalg.lstsq(design, across)[0]
-    ordered = np.sort(beside)
-    gaps = (np.flatnonzero(np.diff(ordered) > _CABLE_SEPARATION) + 1).tolist()
-    borders, start = [], 0
-    for gap in gaps:
-        if gap - start >= LEAST_TRACES and len(ordered) - gap >= LEAST_TRACES:
-            borders.append(ordered[gap])
-            start = gap
-    return np.searchsorted(borders, beside, side="right")
+def _reach(block: Block) -> NDArray[np.complex128]:
+    """Return the (gather, trace) vectors from the source to the receivers."""
+    x, y = (block.column(f"receiver_{a}") - block.column(f"source_{a}") for a in "xy")
+    return x + 1j * y
 
 
-@dataclass(frozen=True)
-class Neighbours:
-    """A run of shots, and the shots around it that may be read."""
+def _shot_rows(block: Block) -> NDArray[np.complex128]:
+    """Return each shot's line, source, mean vector to the receivers, and what its CDPs say.
 
-    region: Region
-    within: Region
-    read: Reader
+    The last two are the CDP at zero offset, and the change of CDP with offset. Coordinates that
+    do not give about the traces' offsets are left out.
+    """
+    rows = np.full((len(block), 5), np.nan, complex)
+    line, x, y, cdp = (block.column(name) for name in ("line", "source_x", "source_y", "cdp"))
+    for i, (reach, offset) in enumerate(zip(_reach(block), np.abs(block.offset), strict=True)):
+        if not (there := np.isfinite(offset)).any():
+            continue
+        rows[i, 0], reach, offset = line[i, there][0], reach[there], offset[there]
+        if np.median(np.abs(np.abs(reach) - offset)) < 0.3 * offset.mean():
+            rows[i, 1:3] = complex(np.median(x[i, there]), np.median(y[i, there])), reach.mean()
+        elif np.ptp(offset) > 0 and np.ptp(cdp[i, there]) > 0:
+            rows[i, 3:] = np.polyfit(offset, cdp[i, there], 1)[::-1]
+    return rows
+
+
+def _placed(number: int, positions: Positions, *columns: NDArray[np.complex128]) -> SailLine:
+    """Return a line from the columns of `_shot_rows`. Shots off the track get no place."""
+    source, reach, cdp, slope = columns
+    place, heading = np.full(len(source), np.nan), np.full(len(source), np.nan, complex)
+    sound = np.flatnonzero(~strays(source))
+    if len(sound) > 1 and np.abs(np.diff(source[sound])).any():
+        points, span = source[sound], min(_TRACK_SHOTS, max(2 * ((len(sound) - 1) // 2), 1))
+        first = np.clip(np.arange(len(points)) - span // 2, 0, len(points) - 1 - span)
+        along = np.exp(1j * np.angle(points[first + span] - points[first]))
+        along *= -1 if np.median((reach[sound] / along).real) > 0 else 1
+        heading[sound] = along
+        place[sound] = np.r_[0, np.cumsum((np.diff(points) / along[1:]).real)]
+    elif np.isfinite(slope).sum() > 1:
+        spacing = -0.5 / np.nanmedian(slope.real)
+        place = np.where(strays(cdp), np.nan, (cdp.real - np.nanmin(cdp.real)) * spacing)
+    order = np.argsort(place, kind="stable")
+    return SailLine(number, positions[order], place[order], heading[order])
 
 
 @dataclass(eq=False)
 class ShotReader:
-    """The gathers in and around a block, by position. It reads pieces, and keeps a few."""
+    """Some shots of a line. It reads them in pieces, and keeps a few of those."""
 
-    block: Block
-    neighbours: Neighbours
-    acquisition: Acquisition
-    _pieces: dict[int, Block] = field(default_factory=dict)
+    line: SailLine
+    shots: NDArray[np.intp]
+    """Those that may be read, ascending."""
+    read: Callable[[Positions], Block]
+    gather_bytes: int
+    _pieces: dict[int, tuple[Block, Positions]] = field(default_factory=dict)
     _cables: dict[int, list[Cable]] = field(default_factory=dict)
 
-    def gather(self, position: int) -> tuple[Block, int]:
-        """A block that holds the gather, and its place in that block."""
-        own, within = self.neighbours.region[0], self.neighbours.within[0]
-        if own.start <= position < own.stop:
-            return self.block, position - own.start
-        gather_bytes = self.block.amplitude[0].nbytes
-        size = min(max(_PIECE_BYTES // gather_bytes, 1), _PIECE_GATHERS)
-        low, high = (within.start, own.start) if position < own.start else (own.stop, within.stop)
-        start = max(position // size * size, low)
-        if start not in self._pieces:
-            if self._pieces and (len(self._pieces) + 1) * size * gather_bytes > _KEPT_BYTES:
+    def gather(self, shot: int) -> tuple[Block, int]:
+        """Return a block that holds the shot, and its place in that block."""
+        size = min(max(_PIECE_BYTES // self.gather_bytes, 1), _PIECE_GATHERS)
+        piece = int(np.searchsorted(self.shots, shot)) // size
+        if piece not in self._pieces:
+            if self._pieces and (len(self._pieces) + 1) * size * self.gather_bytes > _KEPT_BYTES:
                 self._pieces.popitem()
-            stop = min((position // size + 1) * size, high)
-            self._pieces[start] = self.neighbours.read((slice(start, stop),))
-        return self._pieces[start], position - start
+            positions = np.sort(self.line.positions[self.shots[piece * size :][:size]])
+            self._pieces[piece] = self.read(positions), positions
+        block, positions = self._pieces[piece]
+        return block, int(np.searchsorted(positions, self.line.positions[shot]))
 
-    def cables(self, position: int) -> list[Cable]:
-        if position not in self._cables:
-            self._cables[position] = self.acquisition.cables(*self.gather(position), position)
-        return self._cables[position]
+    def cables(self, shot: int) -> list[Cable]:
+        if shot not in self._cables:
+            self._cables[shot] = self.line.cables(*self.gather(shot), shot)
+        return self._cables[shot]
 
-    def onwards(self, cable: Cable, step: int) -> Iterator[Cable]:
-        """The same cable in the later (`step` 1) or earlier (-1) shots of its sail line."""
-        within, strays = self.neighbours.within[0], 0
-        end = within.stop if step > 0 else within.start - 1
-        for position in range(cable.gather + step, end, step):
-            for other in self.cables(position):
-                if self.acquisition.follows(*(cable, other)[::step]):
-                    yield other
-                    cable, strays = other, 0
-                    break
-            else:
-                strays += bool(self.cables(position))
-                if strays > _MOST_STRAYS:
-                    return
+    def same_cable(self, shots: NDArray[np.intp], number: int) -> list[Cable]:
+        """Return one cable of some shots, in order of place with the cable behind the source."""
+        found = [c for shot in shots.tolist() for c in self.cables(shot) if c.number == number]
+        return found if number > 0 else found[::-1]
 
-
-def sail_lines(
-    reader: ShotReader, wanted: list[Cable], behind: float, ahead: float, margin: int
-) -> Iterator[tuple[list[Cable], list[Cable], complex]]:
-    """Group cables by sail line: those of `wanted`, all that their prediction needs, and the axis.
-
-    A line runs on for `margin` shots past the distances `behind` and `ahead` of the wanted ones.
-    """
-    acquisition, left = reader.acquisition, dict.fromkeys(wanted)
-    last = max((cable.gather for cable in wanted), default=0)
-    while left:
-        first = next(iter(left))
-        axis = acquisition.axis(first)
-        line = [first]
-        if acquisition.positions != "none":
-            for cable in reader.onwards(first, 1):
-                if cable.gather > last:
-                    break
-                line.append(cable)
-        own = [cable for cable in line if cable in left and acquisition.axis(cable) == axis]
-        places = [acquisition.along(cable, axis) for cable in own]
-        if acquisition.positions != "none":
-            for end, step in (line[-1], 1), (first, -1):
-                beyond = 0
-                for cable in reader.onwards(end, step):
-                    line.append(cable)
-                    place = acquisition.along(cable, axis)
-                    beyond += not min(places) - behind <= place <= max(places) + ahead
-                    if beyond > margin:
-                        break
-        for cable in own:
-            del left[cable]
-        yield own, sorted(line, key=lambda cable: acquisition.along(cable, axis)), axis
+    def place(self, cable: Cable) -> float:
+        """Return the source's place, measured in the direction in which the cable is towed."""
+        return float(np.sign(cable.number) * np.nan_to_num(self.line.place[cable.shot]))

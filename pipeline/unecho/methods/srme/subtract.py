@@ -1,6 +1,5 @@
 """Adaptive subtraction of models that lie in files."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
@@ -22,15 +21,14 @@ from unecho.formats.source import InputOptions, check_input, open_source, screen
 from unecho.formats.storage import list_files, temporary_folder
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.mute_zones import restore_mutes
-from unecho.methods.srme.adaptation import adapt
+from unecho.methods.measures import dominant_period
 from unecho.methods.srme.matching import Match, fit_filters, robust_weights, short_filters
-from unecho.methods.srme.removal import REMOVED_ENERGY, energy, with_removed_energy
 from unecho.methods.srme.spectra import Samples
+from unecho.methods.srme.subtraction import EXTRAS, Subtraction
 
 _CONTROLS, _CONTROL_TRACES = 16, 24
 """The filters for the whole survey are fitted to so many traces of so many gathers."""
-_LEAST_EXPLAINED = 0.005
-"""The share of the control gathers' energy that the models must explain to be subtracted."""
+_CAUSE = "Check that the models were made from this data, at this point of the flow."
 _SAME_OFFSET = 1.0
 """SEG-Y rounds offsets to whole units."""
 
@@ -71,18 +69,17 @@ class Subtract(Step):
         ]
         match, period = _fit(controls, survey)
         explained = max(match.explained, 0) if match else 0.0
-        if explained < _LEAST_EXPLAINED:
+        if not (match and match.significant):
             warn(
                 f"{survey.name}: {', '.join(self.models)} does not resemble the data, so subtract "
-                "removes nothing. Check that the model was made from this data, at this point of "
-                "the flow."
+                f"removes nothing. {_CAUSE}"
             )
             match = None
-        output = replace(survey, extra={**survey.extra, **REMOVED_ENERGY})
+        output = replace(survey, extra={**survey.extra, **EXTRAS})
         side = ("multiples",) if self.multiples else ()
         return Stage(
             output,
-            _Subtraction(models, match, period, self.output, side),
+            _Removal(models, match, period, self.output, side),
             {"explained": round(explained, 3)},
             side=dict.fromkeys(side, output),
             block_copies=2.5 + len(models),
@@ -169,16 +166,17 @@ def _fit(controls: list[Samples], survey: Survey) -> tuple[Match | None, float]:
     data, models = traces[0], traces[1:]
     if not data.any() or not models.any():
         return None, interval
-    # The period of the sinusoid that changes as fast as the models do.
-    period = 2 * math.pi * interval * math.sqrt(energy(models) / (energy(np.diff(models)) or 1))
+    period = interval * min(dominant_period(models), survey.time.count)
     used = _compared(data, models)
     times = np.broadcast_to(survey.time.values.astype(np.float32), data.shape)
-    match, residual = None, data
-    for _ in range(2):
-        weights = robust_weights(residual, used, period / interval)
-        match = fit_filters(data, models, weights, times, interval, period, short_filters(period))
-        residual = data - match.filtered(models, interval).sum(axis=0)
-    return match, period
+
+    def fitted(residual: Samples, smoothing: float) -> Match:
+        weights = robust_weights(residual, used, period / interval, smoothing)
+        return fit_filters(data, models, weights, times, interval, period, short_filters(period))
+
+    first = fitted(data, 2)
+    second = fitted(data - first.filtered(models, interval).sum(axis=0), 1)
+    return replace(second, significant=first.significant), period
 
 
 def _compared(data: Samples, models: Samples) -> Samples:
@@ -189,7 +187,7 @@ def _compared(data: Samples, models: Samples) -> Samples:
 
 
 @dataclass(frozen=True, eq=False)
-class _Subtraction:
+class _Removal:
     models: tuple[_Model, ...]
     match: Match | None
     period: float
@@ -197,21 +195,13 @@ class _Subtraction:
     side: tuple[str, ...]
 
     def __call__(self, block: Block) -> Result:
-        multiples = np.zeros_like(block.amplitude)
+        subtraction = Subtraction(block, self.output, self.side)
         if self.match:
-            models, interval = [model.traces(block) for model in self.models], block.time.interval
-            for gather, live in enumerate(block.live):
-                rows = np.flatnonzero(live)
-                data, given = (
-                    block.amplitude[gather, rows],
-                    np.stack([m[gather, rows] for m in models]),
-                )
-                used, parts = _compared(data, given), self.match.filtered(given, interval)
-                for part in parts if len(rows) else ():
-                    others = parts.sum(axis=0) - part
-                    part[:] = adapt(data - others, part, used, self.period / interval)
-                multiples[gather, rows] = parts.sum(axis=0) * used
-        made = {"primaries": block.amplitude - multiples, "multiples": multiples}
-        marked = with_removed_energy(block, np.array([energy(gather) for gather in multiples]))
-        blocks = {name: replace(marked, amplitude=traces) for name, traces in made.items()}
-        return Result(blocks[self.output], {name: blocks[name] for name in self.side})
+            models = [model.traces(block) for model in self.models]
+            for gather in np.flatnonzero(block.live.any(axis=1)).tolist():
+                rows = np.flatnonzero(block.live[gather])
+                given = np.stack([model[gather, rows] for model in models])
+                zone = _compared(block.amplitude[gather, rows], given)
+                filtered = self.match.filtered(given, block.time.interval)
+                subtraction.subtract(gather, rows, filtered, zone, self.period)
+        return subtraction.result([_CAUSE] * len(block))
