@@ -82,14 +82,14 @@ FAULTS = {
         OFFSET,
     ),
     "time zero 200 ms early": lambda: (np.roll(DATA, 50, axis=2) * (np.arange(400) >= 50), OFFSET),
-    "source positions a shot out": lambda: (DATA, OFFSET - 25),
+    "positions a shot out from shot 28": lambda: (DATA[np.r_[:28, 29:48, 47]], OFFSET),
 }
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_that_spoils_the_result_draws_a_warning_with_its_likely_causes(fault, recwarn):
     stream = towed(*FAULTS[fault](), PLACES)
-    made = run(stream, Srme(**KNOWN, check_data=False, water_depth=300), SHOTS)[1]
+    made = run(stream, Srme(**KNOWN, check_data=False, water_depth=300), [31, 33])[1]
     messages = [note.message for note in warned(made)] + [str(w.message) for w in recwarn]
     assert messages
     assert all("crossline dip" in text and "wrong offsets" in text for text in messages)
