@@ -27,9 +27,9 @@ from unecho.methods.velocity.nmo import Nmo
 
 _SMEARING_SOLVERS = "least_squares", "lambda_f"
 """They spread a flat event over every moveout, so it is better taken out before the fit."""
-_THRESHOLD_WITH_AUTOMATIC_CUT = 0.025
-"""For `sparse`. It gains 1 dB where the cut follows the resolution. With one cut for all times it
-loses as much, since more of the shallow primaries is modelled beyond the cut."""
+_SPARSE_WITH_AUTOMATIC_CUT = {"threshold": 0.025, "iterations": 11}
+"""Going on to fainter events gains over 1 dB where the cut follows the resolution. With one cut for
+all times it gains nothing, since more of the shallow primaries is modelled beyond the cut."""
 _RANGE_IS_CURVATURE = "parabolic", "linear", "foster_mosher", "shifted_hyperbola"
 
 
@@ -53,7 +53,7 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
     """Subtract the model only as far as it can be trusted. The cut also moves out where the
     primaries are slower than the picks. By default it is true if the cut is automatic."""
     after_srme: bool | None = None
-    """Keep the automatic cut further from the primaries; by default true after `srme`. Set it after
+    """Cut further from the primaries and subtract less; by default true after `srme`. Set it after
     another program's SRME."""
     exclude_outliers: bool = True
     """Leave spikes, bursts and bad traces out of the fit. They stay in the output."""
@@ -113,8 +113,9 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
         if ranges := [place.moveout_ms for place in given if place.moveout_ms]:
             widest = float(np.min(ranges)), float(np.max(ranges))
             options = self.model_copy(update={"moveout_ms": self.moveout_ms or widest})
-        if open_cut and self.solver == "sparse" and self.threshold is None:
-            options = options.model_copy(update={"threshold": _THRESHOLD_WITH_AUTOMATIC_CUT})
+        if open_cut and self.solver == "sparse":
+            finer = {k: getattr(self, k) or v for k, v in _SPARSE_WITH_AUTOMATIC_CUT.items()}
+            options = options.model_copy(update=finer)
         setup, resolved = set_up(options, sample, self.named_velocities())
         transform = setup.transform
         open_range = after_nmo and options.moveout_ms is None
@@ -157,6 +158,7 @@ class Demultiple(StartOptions, CutOptions, TransformOptions, Step):
             farthest,
             sample.water_velocity,
             protect,
+            after_srme,
             self.solver in _SMEARING_SOLVERS,
             self.output,
             side,

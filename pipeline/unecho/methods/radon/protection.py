@@ -20,6 +20,9 @@ _ODDS, _SURE = 1.8, 20.0
 of gathers, near traces and stack on ray-traced, acoustic and elastic lines, raw and after SRME."""
 _NOISE_COUNTED = 0.3
 """The share of the random noise that counts as scatter, unless the solver fits noise."""
+_AFTER_SRME = 0.8
+"""Converted waves and interbed multiples can be half of what still curves after SRME, and nothing
+in one gather tells them from surface multiples. Over a hard floor this share gains 2 dB."""
 _NEAREST = 0.1
 """The constant c. Where a gather starts at a third of its farthest offset, about half of the stack
 of its model is primaries; where it starts at two thirds, nearly all of it is."""
@@ -36,6 +39,7 @@ def protect_primaries(
     offset: NDArray[np.float64],
     period: float,
     fits_noise: bool,
+    after_srme: bool,
 ) -> None:
     """Scale a model of the multiples, in place, by the share of it that can be trusted.
 
@@ -57,6 +61,7 @@ def protect_primaries(
         offset: (trace,).
         period: The dominant period, in samples.
         fits_noise: Whether the solver puts random noise into the model, as least squares does.
+        after_srme: Whether the share is lowered to `_AFTER_SRME` of itself.
     """
     square = (offset**2 / max(np.max(offset**2), 1e-30)).astype(np.float32)
     count = model.shape[1]
@@ -72,7 +77,7 @@ def protect_primaries(
     near_in_time, step = smoothed(rows, _PERIODS * period)
     local, overall = _ratio(*near_in_time), _ratio(*rows.sum(axis=1, dtype=float))
     odds = _ODDS * overall**2.5 * np.sqrt(local) + (local / _SURE) ** 2.5
-    share = at_samples(odds / (1 + odds), step, count)
+    share = at_samples(odds / (1 + odds) * (_AFTER_SRME if after_srme else 1), step, count)
     doubt = 1 - share**3 / (1 + (square.min() / _NEAREST) ** 2)
     reach = 1 / np.maximum(np.maximum.accumulate(farthest), np.float32(0.05))
     _scale(model, gather.known, share, doubt, reach, square, np.zeros((2, count), np.float32))

@@ -79,6 +79,7 @@ class Subtraction:
     water_velocity: float
     protect: bool
     """Whether a model is subtracted only as far as it can be trusted."""
+    after_srme: bool
     smears: bool
     """Whether the solver spreads flat events and noise over all moveouts, like least squares."""
     output: str
@@ -235,7 +236,8 @@ class Subtraction:
             rise = (np.arange(time.count) - first) * time.interval * transform.band[1]
             ramp[:] = np.clip(rise / _RAMP_PERIODS, 0, 1)
         if self.protect:
-            protect_primaries(model, gather, ramp, batch.gathers.offset, period, self.smears)
+            how = self.smears, self.after_srme
+            protect_primaries(model, gather, ramp, batch.gathers.offset, period, *how)
         target = outcome.primaries[member]
         outcome.removed[member], summed = subtract(model, ramp, gather, target, batch.traces)
         if outcome.multiples is not None:
