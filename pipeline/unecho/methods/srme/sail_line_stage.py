@@ -105,7 +105,7 @@ def sail_line_stage(
         side=dict.fromkeys(side, survey),
         takes=removal.takes,
         settings=removal.settings,
-        leaves=("surface_multiples_removed",) if model and output == "primaries" else (),
+        leaves=("surface_multiples_removed",) if output == "primaries" else (),
         block_gathers=block,
         block_copies=2 * model / survey.gather_bytes,
         fixed_bytes=min(spectra, SPECTRA_BYTES)
