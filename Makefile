@@ -26,7 +26,7 @@ test-mdio: $(VENV)/mdio/.installed
 
 test-viewer: $(VENV)/.browser
 	tests/viewer/install-chromium
-	$(BIN)/pytest -q tests/viewer/test_page.py $(ARGS)
+	$(BIN)/pytest -q tests/viewer/test_page*.py $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -32,7 +32,7 @@ _TIMED = """await new Promise((done) => {
   })();
 })"""
 _PICKED = """state.picks = {
-  0: [{ location: Object.values(state.wanted), picks: [[1.2, 1500], [4, VELOCITY]] }],
+  0: [{ location: Object.values(state.origin[1]), picks: [[1.2, 1500], [4, VELOCITY]] }],
 }; tell("changes")"""
 
 
@@ -106,23 +106,24 @@ def run(folder: Path, gigabytes: float = 12, kind: str = "line") -> str:
             gathers = [
                 _timed(browser, _enter(place, n), "after", "panel", "semblance") for n in chosen
             ]
-            cuts = [
-                _timed(browser, _enter("#parameter-cut_ms", cut), "after", "panel")
-                for cut in range(80, 80 + 10 * TRIES, 10)
-            ]
             picks = [
                 _timed(browser, _PICKED.replace("VELOCITY", str(velocity)), "after", "panel")
                 for velocity in range(2000, 2000 + 10 * TRIES, 10)
             ]
+            first_cut, *cuts = (
+                _timed(browser, _enter("#parameter-cut_ms", cut), "after", "panel")
+                for cut in range(70, 80 + 10 * TRIES, 10)
+            )
             browser.rest()
             memory = _high_water(pid)
     rows = [
         ("First picture of the run", f"{first:.1f} s"),
         ("First picture of the SEG-Y alone", f"{first_of_file:.1f} s"),
-        ("First gather, with the steps prepared", f"{first_gather:.1f} s"),
+        ("First gather, from the command's start", f"{first_gather:.1f} s"),
         ("A gather with its panel and semblance", _spread(gathers)),
-        ("A changed cut", _spread(cuts)),
         ("A moved pick", _spread(picks)),
+        ("The first changed cut, for which the step samples the survey", f"{first_cut:.1f} s"),
+        ("Any later one", _spread(cuts)),
         ("Peak memory of the viewer", f"{max(memory, memory_of_file) / 1e9:.2f} GB"),
     ]
     size = (

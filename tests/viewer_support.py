@@ -59,3 +59,18 @@ def write_volume(path, inlines=5, crosslines=7, offsets=6):
             }
             file.trace[number] = ((10 * inline + crossline) * ricker(times - 0.4)).astype("f4")
     return path
+
+
+def drawn(browser, name):
+    browser.rest()
+    return values(browser.value(f"plots.{name}.picture"))
+
+
+def labels(browser):
+    """Of the gather on show."""
+    return browser.value("[...$('place').querySelectorAll('input')].map((one) => +one.value)")
+
+
+def title(browser, name):
+    browser.rest()
+    return browser.value(f"$('{name}').querySelector('h2').textContent").strip()

@@ -1,10 +1,15 @@
+import os
+
 import pytest
 
 import unecho
+from benchmarks.browser import Browser
 from tests.lines import write_flow
 from unecho.viewer.opened_files import OpenedFiles
+from unecho.viewer.view import view
 
-collect_ignore = ["test_page.py"]  # It needs Chromium, so only `make test-viewer` names it.
+# They need Chromium, so only `make test-viewer` names them.
+collect_ignore = ["test_page.py", "test_page_checking.py"]
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +31,32 @@ def open_session():
     yield opener
     for session in sessions:
         session.close()
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    browser = Browser()
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def page(chromium, request, caplog):
+    """Opens the viewer on some paths. Neither the page nor the server may log an error."""
+    viewers = chromium.viewers = []
+
+    def opener(*paths, rests=True):
+        viewers.append(view(*paths))
+        chromium.open(viewers[-1].url)
+        if rests:
+            chromium.rest()
+        return chromium
+
+    yield opener
+    if folder := os.environ.get("UNECHO_SCREENSHOTS"):
+        chromium.driver.save_screenshot(f"{folder}/{request.node.name}.png")
+    errors = chromium.errors()
+    chromium.driver.get("about:blank")
+    for viewer in viewers:
+        viewer.close()
+    assert errors + [r for r in caplog.get_records("call") if r.levelname == "ERROR"] == []

@@ -5,10 +5,13 @@ import yaml
 
 import unecho
 from tests.lines import DEMULTIPLE, PICKS, TIME, write_flow
-from tests.viewer_support import WHOLE, assert_shows, finished, stage_named, values
+from tests.viewer_support import WHOLE, assert_shows, finished, stage_named, values, write_volume
 from unecho.methods import all_steps
-from unecho.viewer import cache
-from unecho.viewer.parameters import changed_step, form_of
+from unecho.methods.radon.demultiple import Demultiple
+from unecho.runner import points
+from unecho.viewer import pausing
+from unecho.viewer.parameters import as_text, changed_step, form_of
+from unecho.viewer.questions import Question
 
 PLACE, CDP = [22], 23
 NMO = {"nmo": {"velocity": "picks.csv"}}
@@ -37,7 +40,7 @@ def test_a_gather_is_what_the_run_made_of_it(run_flow, open_session):
 
 
 def test_the_semblance_peaks_at_the_true_velocity(run_flow, open_session):
-    answer = finished(open_session(run_flow.parent / "line.sgy"), "spectra", place=PLACE)
+    answer = finished(open_session(run_flow.parent / "line.sgy"), "semblance", place=PLACE)
     spectrum, (left, right) = values(answer["semblance"]), answer["semblance"]["x"]
     for time, velocity in (0.3, 1500), (0.6, 1500), (0.9, 2400):
         peak = spectrum[:, round(time / 0.004)].argmax()
@@ -101,9 +104,9 @@ def test_picks_are_interpolated_until_a_gather_has_its_own(tmp_path, open_sessio
     ]
     (tmp_path / "picks.csv").write_text("\n".join(rows))
     session = open_session(flow)
-    between = finished(session, "spectra", stage=1, place=PLACE)
+    between = finished(session, "semblance", stage=1, place=PLACE)
     assert (between["picks"], between["own"]) == ([[0.3, 1550], [0.9, 2200]], False)
-    assert finished(session, "spectra", stage=1, place=[2])["own"]
+    assert finished(session, "semblance", stage=1, place=[2])["own"]
 
     changes = [{"location": [CDP], "picks": [[0.9, 2300]]}, {"location": [43], "picks": []}]
     session.answer("save", {"stage": 1, "picks": {0: changes}, "name": "new.csv"})
@@ -152,20 +155,51 @@ def test_a_steps_form_gives_back_the_same_step(name):
     assert entries and dict(changed_step(step, entries, "")) == dict(step)
 
 
-def test_a_long_choice_of_parameters_is_made_in_parts_and_kept(tmp_path, open_session, monkeypatch):
-    monkeypatch.setattr(cache, "SAMPLING_SECONDS", 0)
-    nmo = {"nmo": {"velocity": "picks.csv", "check_moveout": False}}
+def test_a_runs_choices_are_used_and_new_ones_are_made_in_parts(
+    tmp_path, open_session, monkeypatch
+):
+    monkeypatch.setattr(pausing, "SECONDS", 0)
+    monkeypatch.setattr(points, "SLOW_CHOICE_SECONDS", 0)
     automatic = {"demultiple": {"solver": "least_squares", "min_fold": 4}}
-    unecho.run(flow := write_flow(tmp_path, [nmo, automatic, {"write": "out/after.zarr"}]))
-    session = open_session(flow)
+    unecho.run(flow := write_flow(tmp_path, [NMO, automatic, {"write": "out/after.zarr"}]))
+    session, prepare, prepared = open_session(flow), Demultiple.prepare, []
+    monkeypatch.setattr(Demultiple, "prepare", lambda *a: prepared.append(1) or prepare(*a))
     question = {"stage": stage_named(session, "demultiple"), "place": PLACE}
-    first = session.answer("gather", question)
-    assert "Choosing parameters" in first["pending"] and "after" in first["pictures"]
-    while session.answer("gather", question).get("pending"):
-        pass
+    assert "panel" in finished(session, "gather", **question)
 
     # The same velocities, as picks of the user's: the gather is done again, and nothing is chosen.
     picks = {0: [{"location": [CDP], "picks": [[0.3, 1500], [0.9, 2400]]}]}
     again = session.answer("gather", question | {"picks": picks, "display": WHOLE})
-    assert "pending" not in again and "from before your changes" in again["warnings"][-1]
+    assert not prepared and "from before your changes" in again["warnings"][-1]
     assert_shows(again["pictures"]["after"], gather_in(tmp_path / "out/after.zarr"))
+
+    def with_start(text):
+        return question | {"entries": {question["stage"]: {"start_ms": text}}}
+
+    kept = sorted((tmp_path / "out/.unecho/kept").iterdir())
+    assert "Choosing parameters" in session.answer("gather", with_start("100"))["pending"]
+    assert "panel" in finished(session, "gather", **with_start("100"))
+    assert "pending" not in session.answer("gather", with_start("200"))
+    assert sorted((tmp_path / "out/.unecho/kept").iterdir()) == kept
+
+
+@pytest.mark.parametrize("cut", [{}, {"cut_ms": 40}, {"cut_ms": {0: 90, 900: 30}}])
+@pytest.mark.parametrize("in_3d", [False, True])
+def test_a_cut_at_one_gather_leaves_the_others_theirs(tmp_path, open_session, cut, in_3d):
+    given = {"solver": "least_squares", "min_fold": 4, "moveout_ms": [-60, 300]} | cut
+    volume = {"input": str(write_volume(tmp_path / "volume.sgy"))} if in_3d else {}
+    steps = [{"nmo": {"velocity": 9000 if in_3d else "picks.csv", "check_moveout": False}}]
+    flow = write_flow(tmp_path, [*steps, {"demultiple": given}, {"write": "a.zarr"}], **volume)
+    session, place = open_session(flow), [2, 3] if in_3d else PLACE
+    here = {"inline": 103, "crossline": 207} if in_3d else {"cdp": CDP}
+    others = finished(session, "gather", stage=2, place=place)["panel"]["other_cuts"]
+
+    def cuts(**entries):
+        side = session._trial(Question(stage=2, entries={2: entries})).sides["after"]
+        finished(session, "gather", stage=2, place=place, entries={2: entries})
+        block = side.point.parent.stream.gathers(np.arange(side.point.survey.counts.size))
+        zones = side.point.stage.apply.cut.zones(block)
+        return np.array([np.interp(TIME, *np.transpose(zone.low)) for zone in zones])
+
+    moved = np.abs(cuts(by_place=as_text([*others, here | {"cut_ms": 250}])) - cuts()).max(axis=1)
+    assert np.flatnonzero(moved > 1e-5).tolist() == [17 if in_3d else 22]

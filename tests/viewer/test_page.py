@@ -17,9 +17,8 @@ import pytest
 import yaml
 
 import unecho
-from benchmarks.browser import Browser
 from tests.lines import DEMULTIPLE, PICKS, TIME, write_flow, write_line
-from tests.viewer_support import values, write_volume
+from tests.viewer_support import drawn, labels, title, write_volume
 from unecho.core.stream import Note
 from unecho.methods.radon.subtraction import Subtraction
 from unecho.viewer import files
@@ -29,57 +28,19 @@ RIGHT, LEFT, UP, PAGE_DOWN = "\ue014", "\ue012", "\ue013", "\ue00f"
 MARKUP = "<img src=x onerror=document.title='run'>$$x$$"
 
 
-@pytest.fixture(scope="module")
-def chromium():
-    browser = Browser()
-    yield browser
-    browser.close()
-
-
-@pytest.fixture
-def page(chromium, request, caplog):
-    """Opens the viewer on some paths. Neither the page nor the server may log an error."""
-    viewers = []
-
-    def opener(*paths, rests=True):
-        viewers.append(view(*paths))
-        chromium.open(viewers[-1].url)
-        if rests:
-            chromium.rest()
-        return chromium
-
-    yield opener
-    if folder := os.environ.get("UNECHO_SCREENSHOTS"):
-        chromium.driver.save_screenshot(f"{folder}/{request.node.name}.png")
-    errors = chromium.errors()
-    chromium.driver.get("about:blank")
-    for viewer in viewers:
-        viewer.close()
-    assert errors + [r for r in caplog.get_records("call") if r.levelname == "ERROR"] == []
-
-
 def painted(browser, name):
     """A plot as it is on the screen."""
     browser.rest()
     return browser.element(f"#{name} > .plot").screenshot_as_png
 
 
-def drawn(browser, name):
-    browser.rest()
-    return values(browser.value(f"plots.{name}.picture"))
-
-
-def labels(browser):
-    return browser.value("[...$('place').querySelectorAll('input')].map((one) => +one.value)")
-
-
 def test_one_key_flips_and_the_display_can_be_changed(page, run_flow):
     browser = page(run_flow)
-    assert browser.element("#section-title").text == "After"
+    assert title(browser, "section") == "After stack, with NMO"
     seen = [painted(browser, "section")]
-    for title in "Removed", "Before", "After":
+    for name in "Removed", "Before", "After":
         browser.press(" ")
-        assert browser.element("#section-title").text == title
+        assert title(browser, "section").startswith(name)
         seen.append(painted(browser, "section"))
     assert len(set(seen)) == 3 and seen[0] == seen[-1]
 
@@ -104,7 +65,7 @@ def test_a_file_is_shown_while_its_headers_are_read(page, run_flow, monkeypatch)
     monkeypatch.setattr(files, "open_source", lambda *a: allowed.wait(60) and open_source(*a))
     browser = page(run_flow.parent / "line.sgy", rests=False)
     assert browser.value("plots.section.picture.shape[1]") == 12 * 24
-    assert "Reading the trace headers" in browser.element("#section .message").text
+    assert "Reading the trace headers" in browser.element("#section > .plot .message").text
     allowed.set()
     browser.wait_for("plots.semblance.picture")
     assert len(drawn(browser, "section")) == 46
@@ -152,7 +113,7 @@ def test_dragging_the_cut_does_the_gather_again_and_gives_the_yaml(page, run_flo
     browser.click("panel", 20, 0.8, button="right")
     browser.rest()
     [step] = yaml.safe_load(browser.element("#yaml").text)
-    assert step["demultiple"]["by_place"] == [{"cdp": 23, "cut_ms": pytest.approx(250, abs=3)}]
+    assert step["demultiple"]["by_place"][1] == {"cdp": 23, "cut_ms": pytest.approx(250, abs=3)}
 
     section = drawn(browser, "section")
     browser.element("#restack").click()
@@ -240,13 +201,10 @@ def test_text_from_files_stays_text_and_warnings_lead_to_their_gathers(page, tmp
     shutil.copy(tmp_path / "picks.csv", tmp_path / f"{MARKUP}.csv")
     unecho.run(flow)
     browser = page(flow)
-    assert browser.value(
-        "plots.section.model.document.get_model_by_name('strip.warnings').data.x"
-    ) == [30]
     browser.press("w")
     browser.rest()
     assert labels(browser) == [31]
-    for name in "title", "findings", "step-warnings":
+    for name in "title", "findings", "visited", "step-warnings":
         assert MARKUP in browser.value(f"$('{name}').textContent")
     browser.press("[")
     browser.enter("#parameter-stretch_limit", "2")

@@ -100,7 +100,7 @@ def test_a_picture_fills_in_evenly(tmp_path, open_session):
     finished(session, "grid")
     for _ in range(8):
         answer = session.answer("section", {"stage": stage_named(session, "nmo"), "seconds": 0})
-    [(picture, _)] = session.flows[0].caches.pictures._entries.values()
+    [picture] = session.flows[0].caches.pictures.values.values()
     known = np.flatnonzero(picture.filled["after"].known)
     assert 0 < answer["progress"] < 0.2 and np.diff([-1, *known, 46]).max() < 20
     assert np.isfinite(values(answer["pictures"]["after"])).all()
@@ -116,7 +116,7 @@ def test_a_file_is_previewed_while_its_headers_are_read(run_flow, open_session, 
     with segyio.open(run_flow.parent / "line.sgy", ignore_geometry=True) as file:
         assert_shows(answer["preview"], file.trace.raw[:])
     assert "Reading the trace headers of line.sgy" in answer["pending"]
-    session.flows[0].source._thread.join()
+    session.flows[0].stored[-1]._thread.join()
     assert finished(session, "grid")["keys"] == ["cdp"]
 
 
@@ -187,8 +187,7 @@ def test_cells_cover_what_is_in_view_and_fit_the_screen(start, length, most):
 
 
 def test_a_cache_forgets_what_was_used_longest_ago():
-    cache = Cache(2500)
+    cache = Cache(2500, len)
     for key in "abac":
         cache.get(key, lambda: np.zeros(1000, np.uint8))
-    assert [cache.find(key) is not None for key in "abc"] == [True, False, True]
-    assert cache.bytes == 2000
+    assert list(cache.values) == ["a", "c"] and cache.held == 2000

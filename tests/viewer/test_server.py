@@ -98,13 +98,14 @@ def test_a_malformed_question_is_refused(viewer, topic, body, status):
     assert request(viewer, f"/TOKEN/{topic}", body)[0] == status
 
 
-def test_a_notebook_shows_the_page_and_closing_leaves_nothing(run_flow):
+def test_a_notebook_shows_the_page_and_closing_leaves_nothing(run_flow, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
     with view(run_flow, height=500) as viewer:
         assert f'<iframe src="{viewer.url}"' in viewer._repr_html_()
         with pytest.raises(InputError, match=f"Cannot listen on port {viewer.port}"):
             view(run_flow, port=viewer.port)
         launcher = viewer.launcher().removeprefix("file://")
-        assert os.stat(os.path.dirname(launcher)).st_mode & 0o077 == 0
-    assert not os.path.exists(os.path.dirname(launcher))
+        assert os.stat(launcher).st_mode & 0o077 == 0
+    assert not os.path.exists(launcher)
     with pytest.raises(ConnectionRefusedError):
         request(viewer, "/?token=TOKEN")

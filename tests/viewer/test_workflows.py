@@ -1,5 +1,6 @@
 """Workflows that sort, select, transform, warn or run the user's own code."""
 
+import shutil
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +14,8 @@ from tests.support import cli
 from tests.viewer_support import assert_shows, finished, stage_named, values
 from unecho.core.stream import Note, Result, as_result
 from unecho.methods.stacking.stack import Stack
-from unecho.viewer import points
+from unecho.runner import plan
+from unecho.viewer import flow as viewed
 
 NMO = {"nmo": {"velocity": "picks.csv"}}
 BANDPASS = {"bandpass": {"frequencies": [3, 7, 30, 40]}}
@@ -44,9 +46,11 @@ def test_the_users_code_is_not_imported_unasked(tmp_path, open_session):
     assert "cannot be changed" in finished(session, "grid", entries=entries)["error"]
 
 
-@pytest.mark.parametrize("slow", [(), ("bandpass",)])
-def test_each_side_of_a_sort_is_shown_in_its_own_order(tmp_path, open_session, monkeypatch, slow):
-    monkeypatch.setattr(points, "_SLOW", slow)
+@pytest.mark.parametrize("most_stored", [0, 10**9])
+def test_each_side_of_a_sort_is_shown_in_its_own_order(
+    tmp_path, open_session, monkeypatch, most_stored
+):
+    monkeypatch.setattr(plan, "MOST_STORED_BYTES", most_stored)
     flow = write_flow(tmp_path, [BANDPASS, {"sort": "cdp"}, NMO, *END], input=SHOTS)
     session = open_session(flow)
     assert finished(session, "grid", stage=stage_named(session, "bandpass"))["keys"] == ["shot"]
@@ -59,9 +63,11 @@ def test_each_side_of_a_sort_is_shown_in_its_own_order(tmp_path, open_session, m
 
 
 def test_after_a_costly_sort_only_what_is_stored_is_shown(tmp_path, open_session, monkeypatch):
-    monkeypatch.setattr(points, "_MOST_SORTED_BYTES", 0)
+    monkeypatch.setattr(viewed, "_MOST_SORTED_BYTES", 0)
     steps = [{"sort": "cdp"}, NMO, {"demultiple": DEMULTIPLE}, {"write": "out/gathers.sgy"}, *END]
     unecho.run(flow := write_flow(tmp_path, steps, input=SHOTS))
+    assert len(finished(open_session(flow), "gather", stage=3, place=[22])["pictures"]) == 3
+    shutil.rmtree(tmp_path / "out/.unecho/kept")
     session = open_session(flow)
     stage = stage_named(session, "demultiple")
     for answer in (
@@ -70,7 +76,7 @@ def test_after_a_costly_sort_only_what_is_stored_is_shown(tmp_path, open_session
     ):
         assert list(answer["pictures"]) == ["after"]
         assert "write: sorted.zarr" in answer["faults"]["before"]
-    assert finished(session, "spectra", stage=stage, place=[22], side="before")["side"] == "after"
+    assert finished(session, "semblance", stage=stage, place=[22], side="before")["side"] == "after"
 
 
 def test_a_selection_is_compared_with_the_same_gathers(tmp_path, open_session):
@@ -112,8 +118,9 @@ def test_the_runs_warnings_are_listed_by_place(tmp_path, open_session, monkeypat
     unecho.run(flow := write_flow(tmp_path, [NMO, *END]))
     overview = open_session(flow).answer("overview", {})
     [finding] = overview["findings"]
-    assert finding["ranges"] == [{"cdp": [10, 14]}] and finding["message"] == "Look here."
-    assert [gather["labels"]["cdp"] for gather in finding["worst"]] == [14, 13, 12, 11, 10]
+    assert finding["runs"] == [[10, 14]] and finding["message"] == "Look here."
+    assert finding["stretches"] == [{"name": "CDP 10 to 14", "at": [14]}]
+    assert list(finding["details"]) == ["14", "13", "12", "11", "10"]
     assert overview["warnings"] == []
 
 

@@ -31,8 +31,9 @@ def view(
 ) -> None:
     """Look at any section or gather in a browser, and try other parameters and picks.
 
-    Name a workflow file, one of its outputs, or any cubes, SEG-Y or SU files, which are compared
-    in order. The link is printed, and the viewer runs until Ctrl-C. No output is changed.
+    Name a workflow file, one of its outputs, the trials of `unecho test --stack`, or any cubes,
+    SEG-Y or SU files, which are compared in order. The link is printed, and the viewer runs until
+    Ctrl-C. No output is changed.
     """
     from threadpoolctl import threadpool_limits
 

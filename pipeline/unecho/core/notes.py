@@ -1,4 +1,4 @@
-"""What steps find in gathers, and a summary of it that does not grow with the survey."""
+"""What steps find in gathers, and a summary of it that takes at most a bit a gather."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -16,6 +16,8 @@ MOST_RANGES = 200
 """Ranges of gathers kept under one message. Beyond it, the nearest ranges are joined."""
 MOST_RANGES_NAMED = 5
 """Ranges that a warning names."""
+_MARKED = 256
+"""Consecutive labels that share one entry of `NoteSummary.marks`."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ class NoteSummary:
     ranges: Sequence[GatherRange]
     worst: Sequence[Mapping[str, Any]]
     """The worst notes first, each with `gather`, `keys`, `detail` and `severity`."""
+    marks: Mapping[str, int] = field(default_factory=dict)
+    """For a warning, every gather at one bit each. Under "30 2", bit n is the gather on inline 30
+    whose last label is 2 * 256 + n."""
 
     @classmethod
     def of(cls, notes: Sequence[Note], block: Block, places: NDArray[np.intp]) -> "NoteSummary":
@@ -94,7 +99,20 @@ class NoteSummary:
             for note in notes
         )
         warning = any(note.warning for note in notes)
-        return cls(warning, len(notes), len(keys), _joined(ranges, MOST_RANGES), _worst(entries))
+        marks: dict[str, int] = {}
+        for *line, last in (labels.values() for labels in keys.values() if warning):
+            name = " ".join(map(str, [*line, last // _MARKED]))
+            marks[name] = marks.get(name, 0) | 1 << last % _MARKED
+        joined = _joined(ranges, MOST_RANGES)
+        return cls(warning, len(notes), len(keys), joined, _worst(entries), marks)
+
+    def marked(self) -> list[tuple[int, ...]]:
+        """Return the labels of the gathers warned of, ascending."""
+        found = {tuple(entry["keys"].values()) for entry in self.worst}  # All that old runs saved.
+        for name, bits in self.marks.items():
+            *line, part = map(int, name.split())
+            found.update((*line, part * _MARKED + n) for n in range(_MARKED) if bits >> n & 1)
+        return sorted(found)
 
     def __add__(self, other: "NoteSummary") -> "NoteSummary":
         return NoteSummary(
@@ -103,6 +121,7 @@ class NoteSummary:
             self.gathers + other.gathers,
             _joined([*self.ranges, *other.ranges], MOST_RANGES),
             _worst([*self.worst, *other.worst]),
+            {**self.marks, **{k: v | self.marks.get(k, 0) for k, v in other.marks.items()}},
         )
 
     def moved(self, places: int) -> "NoteSummary":

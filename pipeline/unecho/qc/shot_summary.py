@@ -19,7 +19,7 @@ _SHOWN_ELSEWHERE = ("sea_floor", "sea_floor_time", "water_depth")
 _MOST_SHOTS, _BATCH = 20_000, 256
 
 
-def _added_measures(survey: Survey) -> dict[str, Variable]:
+def added_measures(survey: Survey) -> dict[str, Variable]:
     """Return the numbers that steps have attached to each gather or to each trace."""
     return {
         name: variable
@@ -40,7 +40,7 @@ class ShotSummary(Step):
 
     def prepare(self, stream: Stream) -> Stage:
         survey, cables = stream.survey, acquisition_of(stream).cables
-        added = _added_measures(survey)
+        added = added_measures(survey)
         units = {name: variable.units for name, variable in added.items()}
         units |= {"dead_traces": "%", "static": "ms"} | dict.fromkeys(OF_PARTS, survey.unit)
         extra = dict.fromkeys(OF_SHOTS, Variable())

@@ -2,9 +2,9 @@
 
 From the data to the page:
 
-- `files`, `flow` and `points` open what was named, and give the data at any step of a workflow;
-- `comparisons` pairs the data before and after each step;
-- `sections`, `gathers`, `parameters` and `picks` work out what is to be shown;
+- `opening`, `files` and `flow` open what was named, and give the runner's point after any step;
+- `comparisons`, `trial` and `sides` pair the data before and after, with the user's changes;
+- `sections`, `gathers`, `shots`, `spectra`, `findings` and `picks` work out what is shown;
 - `opened_files` answers the page's questions as JSON values, and `server` carries them;
 - `figures` lays out the Bokeh plots, which the scripts in `page/` fill.
 """

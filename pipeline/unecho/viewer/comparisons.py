@@ -8,12 +8,6 @@ from unecho.methods.base import Step
 from unecho.methods.stacking.stack import Stack
 from unecho.runner.graph import SOURCE
 from unecho.viewer.flow import Flow
-from unecho.viewer.points import SORT
-
-_NO_TRACES = ("semblance", "autocorrelation", "snell_transform")
-"""Steps after which there are no traces to show."""
-_ROUND_TRIPS = ("radon", "radial_transform", "rotate_sea_floor")
-"""Steps after which there are none until their inverse."""
 
 
 @dataclass(frozen=True)
@@ -24,46 +18,68 @@ class Comparison:
     flow: Flow
     node: int
     """The data that is shown as "after"."""
-    before: tuple[Flow, int] | None = None
-    is_step: bool = False
-    """Whether `node` is the step under test, whose parameters can then be changed."""
+    earlier: tuple[tuple[Flow, int], ...] = ()
+    """The data that is shown as "before". Of several trials, all but the last."""
+    step: Step | None = None
+    """The step under test, whose parameters can be changed."""
+    trials: tuple[str, ...] = ()
+    """The title of each trial of `unecho test`."""
 
     @property
-    def step(self) -> Step | None:
-        return self.flow.graph.nodes[self.node].step if self.is_step else None
+    def sides(self) -> dict[str, tuple[Flow, int]]:
+        """The first is "before" and the last "after". Trials between them go by number."""
+        earlier = {str(n) if n else "before": side for n, side in enumerate(self.earlier)}
+        return earlier | {"after": (self.flow, self.node)}
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """The title of each picture: the sides, and then their differences from the first."""
+        usual = ("Before", "After") if self.earlier else ("",)
+        titles = dict(zip(self.sides, self.trials or usual, strict=True))
+        for name, title in list(titles.items())[1:]:
+            titles[removed(name)] = f"{self.trials[0]} less {title}" if self.trials else "Removed"
+        return titles
 
     @property
     def is_demultiple(self) -> bool:
         """Whether the step under test has a Radon panel and a cut."""
-        return self.step is not None and self.step.name == "demultiple"
+        return self.step is not None and self.step.role == "radon"
+
+    @property
+    def changes_moveout(self) -> bool:
+        return self.step is not None and "flattened" in self.step.undoes
+
+
+def removed(side: str) -> str:
+    """Return the name of the picture of "before" less another side."""
+    return "removed" if side == "after" else f"removed {side}"
 
 
 def comparisons_of(flows: Sequence[Flow]) -> list[Comparison]:
     """Each step of each workflow, each workflow as a whole, and each flow against the next."""
     found = []
     for flow in flows:
-        prefix = f"{flow.name}: " if len(flows) > 1 and flow.graph.nodes else ""
-        nodes = [n for n in range(len(flow.graph.nodes)) if _has_traces(flow, n)]
-        nodes = [n for n in nodes if flow.graph.nodes[n].step != Stack()]
-        names = [flow.graph.nodes[n].step.name for n in nodes]
-        found.append(Comparison(f"{prefix}input" if flow.graph.nodes else flow.name, flow, SOURCE))
-        for node, name in zip(nodes, names, strict=True):
-            if names.count(name) > 1:
-                name += f" ({flow.graph.nodes[node].where.rpartition(', ')[2]})"
-            above = [SOURCE, *flow.graph.lineage(node)[:-1]]
-            parent = next(n for n in reversed(above) if _has_traces(flow, n))
-            before = None if flow.graph.nodes[node].step.name == SORT else (flow, parent)
-            found.append(Comparison(prefix + name, flow, node, before, is_step=True))
-        chain = flow.graph.lineage(last := _last_gathers(flow))
-        sorts = [n for n in chain if flow.graph.nodes[n].step.name == SORT]
-        if len([n for n in chain if n > max(sorts, default=SOURCE)]) > 1:
-            name = "all steps after the sort" if sorts else "all steps"
-            found.append(Comparison(prefix + name, flow, last, (flow, max(sorts, default=SOURCE))))
+        graph = flow.graph
+        prefix = f"{flow.name}: " if len(flows) > 1 and graph.nodes else ""
+        nodes = [n for n, node in enumerate(graph.nodes) if node.step != Stack()]
+        steps = {n: graph.nodes[n].step for n in nodes if _has_traces(flow, n)}
+        found.append(Comparison(f"{prefix}input" if graph.nodes else flow.name, flow, SOURCE))
+        for node, step in steps.items():
+            name = prefix + step.name
+            if sum(other.name == step.name for other in steps.values()) > 1:
+                name += f" ({graph.nodes[node].where.rpartition(', ')[2]})"
+            parent = max(n for n in (SOURCE, *graph.lineage(node)[:-1]) if _has_traces(flow, n))
+            before = () if step.role == "sort" else ((flow, parent),)
+            found.append(Comparison(name, flow, node, before, step))
+        chain = graph.lineage(last := _last_gathers(flow))
+        first = max((n for n in chain if graph.nodes[n].step.role == "sort"), default=SOURCE)
+        if len([n for n in chain if n > first]) > 1:
+            name = "all steps" if first == SOURCE else "all steps after the sort"
+            found.append(Comparison(prefix + name, flow, last, ((flow, first),)))
     pairs = [*itertools.pairwise(flows), *([(flows[0], flows[-1])] if len(flows) > 2 else [])]
-    for first, second in pairs:
-        before = first, _last_gathers(first)
-        name = f"{first.name} → {second.name}"
-        found.append(Comparison(name, second, _last_gathers(second), before))
+    for one, other in pairs:
+        name, before = f"{one.name} → {other.name}", ((one, _last_gathers(one)),)
+        found.append(Comparison(name, other, _last_gathers(other), before))
     return found
 
 
@@ -72,27 +88,20 @@ def first_to_show(comparisons: Sequence[Comparison]) -> int:
 
     def rank(number: int) -> tuple[bool, bool, int]:
         one = comparisons[number]
-        across = one.before is not None and one.before[0] is not one.flow
-        return across, one.step is not None and one.step.name.endswith("demultiple"), number
+        return any(flow is not one.flow for flow, _ in one.earlier), one.is_demultiple, number
 
     return max(range(len(comparisons)), key=rank)
 
 
 def _has_traces(flow: Flow, node: int) -> bool:
-    nodes = [flow.graph.nodes[number] for number in flow.graph.lineage(node)]
-    names = [one.step.name for one in nodes]
-    panels = sum(getattr(one.step, "output", None) == "panel" for one in nodes)
-    names += ["radon"] * panels
-    if any(one.hidden for one in nodes) or set(names) & set(_NO_TRACES):
-        return False
-    return all(names.count(name) <= names.count(f"inverse_{name}") for name in _ROUND_TRIPS)
+    steps = flow.steps(node)
+    roles = ["transform" if dict(step).get("output") == "panel" else step.role for step in steps]
+    is_named = flow.graph.last_named(node) == node and "analysis" not in roles
+    return is_named and roles.count("transform") <= roles.count("inverse_transform")
 
 
 def _last_gathers(flow: Flow) -> int:
     """The end of the longest chain of prestack steps."""
-
-    def is_prestack(node: int) -> bool:
-        return all(flow.graph.nodes[n].step.name != Stack.name for n in flow.graph.lineage(node))
-
     nodes = [n for n in range(SOURCE, len(flow.graph.nodes)) if _has_traces(flow, n)]
-    return max(filter(is_prestack, nodes), key=lambda n: (len(flow.graph.lineage(n)), n))
+    nodes = [n for n in nodes if all(step.role != "stack" for step in flow.steps(n))]
+    return max(nodes, key=lambda n: (len(flow.graph.lineage(n)), n))

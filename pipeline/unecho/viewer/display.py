@@ -43,7 +43,7 @@ class Display(BaseModel):
             return (np.maximum(time.values, time.interval) ** power).astype(np.float32)
         window = AGC_SECONDS / time.interval if time.units == "s" else time.count / 10
         # The floor keeps the silence above the sea floor from being raised to full strength.
-        return 1 / running_rms(traces, max(round(window / 2), 1), 0.01)
+        return np.reciprocal(running_rms(traces, max(round(window / 2), 1), 0.01))
 
     def level(self, values: Samples) -> float:
         """The amplitude at which the colours end. Muted and missing samples do not count."""
@@ -83,33 +83,29 @@ def encoded(
 
 
 def flip_pictures(
-    sides: Mapping[str, tuple[Samples, TimeAxis]],
-    removed: Samples | None,
+    parts: Mapping[str, tuple[Samples, TimeAxis]],
     display: Display,
     across: tuple[float, float] | None = None,
-) -> tuple[dict[str, dict[str, Any]], list[str]]:
-    """Pictures of "before", "after" and "removed", as far as there are any, and remarks on them.
+) -> dict[str, dict[str, Any]]:
+    """Pictures of the sides and their differences, each with a `caption` for its title.
 
     All take the gain and the clip of the first side, so that a flip shows only what changed.
     `across` is where the first and last traces end; by default they are numbered from 0.
     """
-    pictures, remarks = {}, []
-    reference, times = next(iter(sides.values()))
+    pictures, (reference, times) = {}, next(iter(parts.values()))
     gain = display.gain_for(np.nan_to_num(reference), times)
-    parts = {**sides, **({} if removed is None else {"removed": (removed, times)})}
     common = None
     for name, (traces, time) in parts.items():
         alike = time == times and traces.shape == reference.shape
         gained = traces * (gain if alike else display.gain_for(np.nan_to_num(traces), time))
         samples, down = display.resampled(gained, time)
         common = common or display.level(samples)
-        level = display.level(samples) if name == "after" else common
-        if 1 / _MOST_CONTRAST < level / common < _MOST_CONTRAST:
-            level = common
-        else:
-            remarks.append(f"After is {level / common:.2g} times as strong, and has its own scale.")
-        pictures[name] = encoded(samples, -level, level, across or (-0.5, len(traces) - 0.5), down)
-    return pictures, remarks
+        level = common if name.startswith("removed") else display.level(samples)
+        level = common if 1 / _MOST_CONTRAST < level / common < _MOST_CONTRAST else level
+        caption = [f"{level / common:.2g} times as strong, at its own scale"] * (level != common)
+        picture = encoded(samples, -level, level, across or (-0.5, len(traces) - 0.5), down)
+        pictures[name] = picture | {"caption": caption}
+    return pictures
 
 
 def plain(values: NDArray[Any], digits: int = 4) -> list[Any]:

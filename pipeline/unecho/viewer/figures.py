@@ -17,6 +17,7 @@ from bokeh.models import (
     ColumnDataSource,
     FixedTicker,
     LinearColorMapper,
+    NumeralTickFormatter,
     PanTool,
     Range1d,
     WheelZoomTool,
@@ -29,6 +30,7 @@ LEFT, TOP, RIGHT, BOTTOM = 46, 4, 6, 38
 """The margins around every plot's frame, in pixels. `page/plot.js` reads them from the plots."""
 _INK, _CURSOR = "#39424e", "#f5a300"
 _FLOOR, _WARNING, _REMOVED, _FOLD = "#00b7d4", "#e5322d", "#c2410c", "#64748b"
+_WARNED: Any = {"color": _WARNING, "line_width": 4, "line_cap": "square"}
 
 
 def colours() -> dict[str, list[str]]:
@@ -48,28 +50,31 @@ def colours() -> dict[str, list[str]]:
 
 def figures_html() -> tuple[str, dict[str, str]]:
     """The script that draws the plots, and the element that holds each."""
-    along, gather_time = Range1d(start=0, end=1), Range1d(start=1, end=0)
+    along, gather_time = _unit(), Range1d(start=1, end=0)
     plots = {
         "strip": _strip(along),
         "section": _section(along),
         "map": _map(),
-        "panel": _with_curve(
-            _plot("panel", Range1d(start=0, end=1), gather_time, pans=False), "#e5322d"
-        ),
-        "semblance": _with_curve(
-            _plot("semblance", Range1d(start=0, end=1), gather_time, False), "#111827"
-        ),
+        "shots": _shots(),
+        "spectrum": _curves("spectrum", "Amplitude (dB)"),
+        "autocorrelation": _curves("autocorrelation", "Autocorrelation"),
+        "panel": _with_curve(_plot("panel", _unit(), gather_time, pans=False), _WARNING),
+        "semblance": _with_curve(_plot("semblance", _unit(), gather_time, pans=False), "#111827"),
     }
     for name in "before", "after", "removed":
-        plots[name] = _plot(name, Range1d(start=0, end=1), gather_time)
+        plots[name] = _with_box(_plot(name, _unit(), gather_time))
         plots[name].xaxis.ticker = FixedTicker(ticks=[])
-        plots[name].toolbar.tools = [*_time_tools(plots[name], pans=True)]
+        plots[name].vspan("x", source=_source(f"{name}.cables", "x"), color=_FLOOR)
     for name in "after", "removed", "panel", "semblance":
         plots[name].yaxis.major_label_text_font_size = "0px"
         plots[name].min_border_left = RIGHT
     plots["before"].yaxis.axis_label = plots["section"].yaxis.axis_label = "Time (s)"
     script, elements = components(plots, wrap_script=False)
     return script, dict(elements)
+
+
+def _unit() -> Range1d:
+    return Range1d(start=0, end=1)
 
 
 def _frame(name: str, x: Range1d, y: Range1d) -> Any:
@@ -108,25 +113,18 @@ def _plot(name: str, x: Range1d, y: Range1d, pans: bool = True) -> Any:
     mapper.name = f"{name}.colours"
     source = ColumnDataSource(blank, name=f"{name}.picture")
     plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=mapper)
-    plot.toolbar.tools = [*_time_tools(plot, pans)]
-    return plot
-
-
-def _time_tools(plot: Any, pans: bool) -> list[Any]:
-    """The wheel zooms in time, and a drag pans unless it is needed to move points."""
+    # The wheel zooms in time, and a drag pans unless it is needed to move points.
     wheel = WheelZoomTool(dimensions="height", zoom_on_axis=False, maintain_focus=False)
-    plot.toolbar.update(
-        active_scroll=wheel, active_drag=PanTool(dimensions="height") if pans else None
-    )
-    return [wheel, *([plot.toolbar.active_drag] if pans else [])]
+    pan = PanTool(dimensions="height") if pans else None
+    plot.toolbar.update(tools=[wheel, *[pan] * pans], active_scroll=wheel, active_drag=pan)
+    return plot
 
 
 def _zoomable(plot: Any) -> Any:
     """The wheel zooms, along one axis if it is over that axis. A drag pans, or draws a box."""
     wheel = WheelZoomTool(maintain_focus=False, speed=1 / 400)
-    pan, box = PanTool(name=f"{plot.name}.pan"), BoxZoomTool(name=f"{plot.name}.box")
+    pan, box = PanTool(name=f"{plot.name}.pan"), BoxZoomTool(name=f"{plot.name}.zoom")
     plot.toolbar.update(tools=[wheel, pan, box], active_scroll=wheel, active_drag=box)
-    plot.xaxis.ticker = FixedTicker(ticks=[])
     return plot
 
 
@@ -140,7 +138,8 @@ def _cursor(plot: Any, name: str, dimension: Any) -> None:
 
 
 def _section(along: Range1d) -> Any:
-    plot = _zoomable(_plot("section", along, Range1d(start=1, end=0)))
+    plot = _with_box(_zoomable(_plot("section", along, Range1d(start=1, end=0))))
+    plot.xaxis.ticker = FixedTicker(ticks=[])
     velocities = _source("section.velocities", "xs", "ys", "x", "y", "text", "colour")
     plot.multi_line("xs", "ys", source=velocities, line_color="colour", line_width=1.5)
     labels = LabelSet(x="x", y="y", text="text", source=velocities, text_font_size="10px")
@@ -155,16 +154,15 @@ def _section(along: Range1d) -> Any:
 
 
 def _strip(along: Range1d) -> Any:
-    """Fold and removed energy above the section, each scaled to its greatest value."""
+    """The measures of each gather above the section, each scaled to its greatest value."""
     plot = _frame("strip", along, Range1d(start=0, end=1.25))
     plot.axis.visible = False
     plot.update(background_fill_color="white", min_border_bottom=0)
     plot.varea("x", 0, "y", source=_source("strip.fold", "x", "y"), color=_FOLD, alpha=0.22)
     plot.line("x", "y", source=_source("strip.removed_energy", "x", "y"), color=_REMOVED)
-    ranges = _source("strip.warned_ranges", "from", "to")
-    plot.segment("from", 1.12, "to", 1.12, source=ranges, color=_WARNING, line_width=4, alpha=0.5)
-    warned = _source("strip.warnings", "x")
-    plot.scatter("x", 1.12, source=warned, marker="inverted_triangle", size=9, color=_WARNING)
+    plot.line("x", "y", source=_source("strip.multiples_left", "x", "y"), color="#7c3aed")
+    warned = _source("strip.warnings", "from", "to")
+    plot.segment("from", 1.14, "to", 1.14, source=warned, **_WARNED)
     plot.scatter(
         "x", 0.08, source=_source("strip.picks", "x"), marker="triangle", color=_INK, size=6
     )
@@ -172,13 +170,46 @@ def _strip(along: Range1d) -> Any:
 
 
 def _map() -> Any:
-    plot = _zoomable(_plot("map", Range1d(start=0, end=1), Range1d(start=0, end=1)))
-    plot.yaxis.ticker = FixedTicker(ticks=[])
-    warned = _source("map.warnings", "x", "y")
-    plot.scatter("x", "y", source=warned, marker="x", size=8, line_width=2, color=_WARNING)
+    plot = _zoomable(_plot("map", _unit(), _unit()))
+    plot.xaxis.ticker, plot.yaxis.ticker = FixedTicker(ticks=[]), FixedTicker(ticks=[])
+    warned = _source("map.warnings", "from", "to", "y")
+    plot.segment("from", "y", "to", "y", source=warned, **_WARNED)
     plot.line("x", "y", source=_source("map.line", "x", "y"), color=_CURSOR, line_width=1.5)
     cursor = _source("map.cursor", "x", "y")
     plot.scatter("x", "y", source=cursor, size=9, color=_CURSOR, line_color="black")
+    return plot
+
+
+def _shots() -> Any:
+    plot = _zoomable(_frame("shots", _unit(), _unit()))
+    plot.select_one(BoxZoomTool).match_aspect = True
+    for axis in plot.axis:
+        axis.update(formatter=NumeralTickFormatter(format="0"), major_label_orientation="parallel")
+        axis.ticker.desired_num_ticks = 3
+    for name, colour in ("cables", "#b9c1cc"), ("own_cables", _CURSOR):
+        plot.multi_line("xs", "ys", source=_source(f"shots.{name}", "xs", "ys"), color=colour)
+    sources = _source("shots.sources", "x", "y", "colour", "edge")
+    plot.scatter("x", "y", source=sources, size=6, fill_color="colour", line_color="edge")
+    cursor = _source("shots.cursor", "x", "y")
+    plot.scatter(
+        "x", "y", source=cursor, size=12, fill_color=None, line_color=_CURSOR, line_width=2
+    )
+    return plot
+
+
+def _curves(name: str, label: str) -> Any:
+    plot = _zoomable(_frame(name, _unit(), _unit()))
+    plot.background_fill_color, plot.grid.visible, plot.yaxis.axis_label = "white", True, label
+    source = _source(f"{name}.curves", "xs", "ys", "colour")
+    plot.multi_line("xs", "ys", source=source, color="colour", line_width=1.3)
+    return plot
+
+
+def _with_box(plot: Any) -> Any:
+    """The box of which spectra are shown."""
+    edges = "left", "right", "top", "bottom"
+    source = _source(f"{plot.name}.box", *edges)
+    plot.quad(*edges, source=source, fill_color=None, line_color="#12805c", line_width=2)
     return plot
 
 

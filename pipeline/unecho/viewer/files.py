@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import UnechoError
-from unecho.core.operation import OnFailure
 from unecho.core.stream import Stream
 from unecho.core.survey import Region, TimeAxis
 from unecho.formats.cube import is_cube
@@ -21,10 +20,14 @@ from unecho.formats.segy.findings import refuse_fatal
 from unecho.formats.segy.samples import decode
 from unecho.formats.segy.trace_bytes import read_records
 from unecho.formats.source import InputOptions, open_source, screened
-from unecho.viewer.cache import NotReady
+from unecho.runner.kept import KeptResults
+from unecho.runner.points import Point, source_point
+from unecho.viewer.pausing import NotReady
 
 PATIENCE_SECONDS = 0.7
 """How long the first question about a file waits for its headers to be scanned."""
+MEASURES = ("fold", "removed_energy", "multiples_left", "sea_floor")
+"""The numbers of each gather that are drawn over a section or as a map."""
 _PREVIEW_TRACES = 800
 
 
@@ -32,23 +35,19 @@ class Scanning(NotReady):
     """A file's trace headers are still being read."""
 
     def __init__(self, file: "SurveyFile") -> None:
-        super().__init__(file.activity)
+        super().__init__(f"Reading the trace headers of {file.name}: {file.progress:.0%}.")
         self.file = file
 
 
 class SurveyFile:
     """One survey on disk. It is opened on first use, in a thread of its own."""
 
-    has_preview = True
-
-    def __init__(
-        self, options: InputOptions, index_folder: str, on_failure: OnFailure = None
-    ) -> None:
+    def __init__(self, options: InputOptions, index_folder: str) -> None:
         self.options = options
         self.path = options.path[0]
         self.name = os.path.basename(self.path)
         self.progress = 0.0
-        self._index_folder, self._on_failure = index_folder, on_failure
+        self._index_folder = index_folder
         self._outcome: Stream | Exception | None = None
         self._thread: threading.Thread | None = None
         self._closed = False
@@ -59,7 +58,7 @@ class SurveyFile:
 
     @property
     def stream(self) -> Stream:
-        """The survey, with NaN samples read as 0. Raises `Scanning` until it is ready."""
+        """The survey as it is stored. Raises `Scanning` until it is ready."""
         if self._thread is None:
             self._thread = threading.Thread(target=self._open, name="unecho-scan", daemon=True)
             self._thread.start()
@@ -70,9 +69,11 @@ class SurveyFile:
             raise self._outcome.with_traceback(None)
         return self._outcome
 
-    @property
-    def activity(self) -> str:
-        return f"Reading the trace headers of {self.name}: {self.progress:.0%}."
+    @cached_property
+    def point(self) -> Point:
+        """The survey as the start of a flow that keeps nothing. NaN samples are read as 0."""
+        kept = KeptResults("", self.name, reads=False, writes=False)
+        return source_point(screened(self.stream, False), kept, self.path)
 
     def close(self) -> None:
         """Stop a scan that is under way."""
@@ -82,13 +83,10 @@ class SurveyFile:
 
     def _open(self) -> None:
         try:
-            self._outcome = self._opened()
+            stream = open_source(self.options, self._index_folder, self._counting)
+            self._outcome = replace(stream, mapper=map)
         except Exception as error:
             self._outcome = error
-
-    def _opened(self) -> Stream:
-        stream = open_source(self.options, self._index_folder, self._counting)
-        return screened(replace(stream, mapper=map, on_failure=self._on_failure), False)
 
     def _counting(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         for number, item in enumerate(items):
@@ -113,15 +111,15 @@ class SurveyFile:
         shape = [part.stop - part.start for part in region]
         if self.is_cube:
             return np.asarray(self._arrays["amplitude"].read(region)).reshape(*shape, -1)
-        block = self.stream.read(region)
+        block = self.point.stream.read(region)
         return (block.amplitude[:, 0] * block.live[:, :1]).reshape(*shape, -1)
 
     @cached_property
     def measures(self) -> dict[str, NDArray[np.float32]]:
-        """What a cube holds of each gather's fold, removed energy and sea floor, on its grid."""
-        names = ("fold", "removed_energy", "sea_floor") if self.is_cube else ()
-        stored = {name: self._arrays[name] for name in names if name in self._arrays}
-        return {name: np.asarray(array.read(), np.float32) for name, array in stored.items()}
+        """What a cube holds of `MEASURES`, on its grid."""
+        arrays, rank = self._arrays if self.is_cube else {}, len(self.stream.survey.grid)
+        names = [name for name in MEASURES if name in arrays and len(arrays[name].dims) == rank]
+        return {name: np.asarray(arrays[name].read(), np.float32) for name in names}
 
     @cached_property
     def preview(self) -> tuple[NDArray[np.float32], TimeAxis, int]:

@@ -1,40 +1,49 @@
 """A workflow with what its run left, or a file by itself, which is a workflow of no steps."""
 
-import os
-import tempfile
-from collections import OrderedDict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from unecho.core.errors import InputError
-from unecho.core.options import resolve_path
-from unecho.formats.document import Document, load_document
-from unecho.formats.segy.index import has_table
-from unecho.formats.source import InputOptions, check_input
-from unecho.formats.storage import read_json
-from unecho.methods.base import Step
+import numpy as np
+
+from unecho.core.errors import InputError, UnechoWarning
+from unecho.core.stream import Stage, Stream
+from unecho.formats.velocity import Picks
+from unecho.methods.base import Step, bind
 from unecho.methods.stacking.stack import Stack
-from unecho.runner.graph import SOURCE, Graph, Output
-from unecho.runner.outputs.fingerprint import digest, input_fingerprint
-from unecho.runner.outputs.staging import state_folder
-from unecho.runner.overrides import with_overrides
-from unecho.runner.placeholders import refuse_unfilled
-from unecho.runner.plan import index_folder
+from unecho.runner.graph import SOURCE, Graph
+from unecho.runner.plan import Plan, kept_results
+from unecho.runner.points import Point
 from unecho.runner.record import Record
-from unecho.runner.run import targets_of
-from unecho.runner.workflow import parse_workflow
+from unecho.runner.workflow import Workflow
 from unecho.viewer.cache import Caches
 from unecho.viewer.files import SurveyFile
-from unecho.viewer.points import SORT, USER_CODE, Point
-from unecho.viewer.sorted_gathers import SortedGathers
+from unecho.viewer.pausing import PausingPlan, PausingStream
+from unecho.viewer.picks import Velocities
 
-Changes = Mapping[int, Step]
-"""The steps that the user has changed on the page, under their nodes' numbers."""
+_MOST_SORTED_BYTES = 2_000_000_000
+"""With no sort kept, every header is read, and preparing the next step may read most traces."""
 
-_MOST_POINTS = 60
-"""Prepared steps that are kept. Each change of a parameter makes a few more."""
+
+class Unavailable(InputError):
+    """Something cannot be shown. The message says why, and what would make it available."""
+
+
+@dataclass(eq=False)
+class Changes:
+    """What the user has changed of one flow, under the nodes' numbers."""
+
+    steps: dict[int, Step] = field(default_factory=dict)
+    picks: dict[int | None, Velocities] = field(default_factory=dict)
+    """Those of a flow that has no NMO are under None."""
+
+    def touch(self, nodes: list[int]) -> bool:
+        return any(node in self.steps or node in self.picks for node in nodes)
 
 
 @dataclass(eq=False)
@@ -42,171 +51,164 @@ class Flow:
     name: str
     folder: str
     """Where its relative paths start, and where picks are saved."""
-    source: SurveyFile
+    stored: dict[int, SurveyFile]
+    """The input under `SOURCE`, and the finished outputs under the nodes whose data they hold."""
     caches: Caches
     scratch: str
-    graph: Graph = field(default_factory=Graph)
-    stored: dict[int, SurveyFile] = field(default_factory=dict)
-    """The finished outputs, under the nodes whose data they hold."""
+    workflow: Workflow | None = None
+    fingerprint: str = ""
+    """Of the workflow's input."""
+    run_code: bool = False
+    record: Record = field(default_factory=lambda: Record(""))
+    """The run's record, as far as its outputs are up to date."""
     picked: dict[int, str] = field(default_factory=dict)
     """The files of velocities that the run picked, under the nodes that picked them."""
-    record: Mapping[str, Any] = field(default_factory=dict)
-    """The run's record, as far as its outputs are up to date."""
     remarks: list[str] = field(default_factory=list)
-    run_code: bool = False
-    _points: OrderedDict[str, Point] = field(default_factory=OrderedDict, init=False)
+    warnings: WeakKeyDictionary[Point, list[str]] = field(default_factory=WeakKeyDictionary)
+    """What each point's step warned of as it was made ready."""
 
     @property
-    def files(self) -> list[SurveyFile]:
-        return [self.source, *self.stored.values()]
+    def graph(self) -> Graph:
+        return self.workflow.graph if self.workflow else Graph()
 
-    def scratch_file(self, text: str) -> str:
-        """The path of a temporary file of picks with this text."""
-        path = os.path.join(self.scratch, f"{digest(text)}.csv")
-        if not os.path.exists(path):
-            Path(path).write_text(text)
-        return path
+    @cached_property
+    def plan(self) -> Plan:
+        assert self.workflow
+        stream = self.stored[SOURCE].stream
+        stream = PausingStream(**{part.name: getattr(stream, part.name) for part in fields(Stream)})
+        return PausingPlan.of(self.workflow, stream, self.fingerprint, kept_results(self.workflow))
 
-    def children(self, node: int) -> list[int]:
-        nodes = enumerate(self.graph.nodes)
-        return [number for number, child in nodes if child.parent == node and not child.hidden]
+    def close(self) -> None:
+        for file in self.stored.values():
+            file.close()
+        if "plan" in vars(self):
+            self.plan.source.kept.finish()
 
-    def step(self, node: int, changes: Changes) -> Step:
-        """A node's step as it is run here. Velocities that the run picked are not picked again."""
-        step = changes.get(node, self.graph.nodes[node].step)
-        if node in self.picked and nmo_of(step) == nmo_of(self.graph.nodes[node].step):
-            return with_velocity(step, self.picked[node])
-        return step
+    def steps(self, node: int) -> list[Step]:
+        """Return the workflow's steps from the input to a node."""
+        return [self.graph.nodes[number].step for number in self.graph.lineage(node)]
+
+    def stack_file(self, node: int) -> SurveyFile | None:
+        """Return the output that holds the plain stack of a node's gathers, or that node's data."""
+        if any(step.role == "stack" for step in self.steps(node)):
+            return self.stored.get(node)
+        stacks = (n for n in self.graph.children(node) if self.graph.nodes[n].step == Stack())
+        return next((self.stored[child] for child in stacks if child in self.stored), None)
 
     def point(self, node: int, changes: Changes) -> Point:
-        """The data after a node. Outputs are used only where no step above has been changed."""
+        """Return the data after a node. An output stands in where that cannot be computed."""
         if node == SOURCE:
-            key = f"{id(self)}"
-            return self._kept(Point(key, self.caches, file=self.source, stack=self._stack(node)))
-        parent = self.point(self.graph.nodes[node].parent, changes)
-        step = self.step(node, changes)
-        if changes.keys().isdisjoint(self.graph.lineage(node)):
-            key, file, stack = f"{id(self)}/{node}", self.stored.get(node), self._stack(node)
-            return self._kept(Point(key, self.caches, parent, step, file, stack, self.run_code))
-        point = self.then(parent, step)
-        point.unchanged = self.point(node, {})
-        return point
+            return self.plan.source if self.workflow else self.stored[SOURCE].point
+        above, step = self.graph.nodes[node].parent, self.graph.nodes[node].step
+        step, changed = changes.steps.get(node, step), changes.touch(self.graph.lineage(node))
+        try:
+            parent = self.point(above, changes)
+            if node in self.picked and not (changed or parent.known_stage(step)):
+                step = with_velocity(step, self.picked[node])  # Quicker than picking again.
+            chosen_on = self.point(above, Changes()) if changed and step.role == "radon" else None
+            picks = changes.picks[node].picks if node in changes.picks else None
+            return self.then(parent, step, picks, chosen_on, keep=not changed)
+        except Unavailable:
+            if changed or node not in self.stored:
+                raise
+            return self.stored[node].point
 
-    def then(self, parent: Point, step: Step) -> Point:
-        """The data after a step that the workflow does not have, or not in this form."""
-        key = digest([parent.key, step.name, step.model_dump_json(warnings=False)])
-        return self._kept(Point(key, self.caches, parent, step, run_code=self.run_code))
+    def then(
+        self,
+        parent: Point,
+        step: Step,
+        picks: Picks | None = None,
+        chosen_on: Point | None = None,
+        keep: bool = False,
+    ) -> Point:
+        """Return the data after a step, with `picks` in place of its velocities.
 
-    def _kept(self, point: Point) -> Point:
-        point = self._points.setdefault(point.key, point)
-        self._points.move_to_end(point.key)
-        if len(self._points) > _MOST_POINTS + len(self.graph.nodes):
-            self._points.popitem(last=False)
-        return point
+        A demultiple takes its choices from the unchanged data, `chosen_on`: choosing again would
+        read hundreds of gathers each time that a pick is moved. What a step chooses is kept on
+        disk only if `keep` says so or the step is costly, so that a drag leaves no files.
+        """
 
-    def _stack(self, node: int) -> SurveyFile | None:
-        """The output that holds the plain stack of a node's gathers, or its data if that is one."""
-        nodes = self.graph.nodes
-        if any(nodes[number].step.name == Stack.name for number in self.graph.lineage(node)):
-            return self.stored.get(node)
-        stacks = (child for child in self.children(node) if nodes[child].step == Stack())
-        return next((self.stored[child] for child in stacks if child in self.stored), None)
+        def make() -> Point:
+            if isinstance(stream := parent.stream, PausingStream):
+                parent.keep_for(step)
+                stream.lasting.add(parent.stream.reader)
+            with collecting_warnings() as found:
+                point = self._after(parent, step, picks, chosen_on, keep)
+            self.warnings[point] = found
+            return point
+
+        key = parent, step.name, step.model_dump_json(warnings=False), picks
+        return self.caches.points.get(key, make)
+
+    def _after(
+        self, parent: Point, step: Step, picks: Picks | None, chosen_on: Point | None, keep: bool
+    ) -> Point:
+        if step.runs_user_code and not self.run_code:
+            raise Unavailable(
+                f"This needs the step `{step.name}`, which runs your own code, and the run wrote "
+                "no gathers after it. To let the viewer run that code, start it with --run-code."
+            )
+        if step.role == "sort":
+            _check_sort(parent, step)
+        if chosen_on and (picks or chosen_on is not parent) and _same_form(chosen_on, parent):
+            stage: Any = self.then(chosen_on, step).stage
+            if picks:
+                nmo = with_velocity(nmo_of(step), picks).prepare(parent.stream)
+                stage = replace(stage, apply=replace(stage.apply, nmo=nmo.apply))
+            return parent.then(step, stage)
+        if not picks and (keep or step.expensive or step.role == "sort"):
+            return self.plan.then(parent, step)
+        return parent.then(step, self._stage(parent, step, picks))
+
+    def _stage(self, parent: Point, step: Step, picks: Picks | None) -> Stage:
+        if not picks and (known := parent.known_stage(step)):
+            return known
+        given = with_velocity(step, picks) if picks else step
+        return bind(step, parent.stream, partial(given.prepare, parent.quick or parent.stream))
+
+
+def _check_sort(parent: Point, step: Step) -> None:
+    """Refuse a sort that is not kept, if each new gather would take minutes."""
+    if not parent.stage_for(step).sort or parent.is_all_in(files := parent.sort_files(step)):
+        return
+    size = files.size(parent.survey, ~files.files.holds(parent.survey.counts.size))
+    made = [p.step for p in parent.lineage if not (p.files and p.is_all_in(p.files))]
+    is_slow = any(one and one.expensive for one in made)
+    if size > _MOST_SORTED_BYTES / (8 if is_slow else 1):
+        raise Unavailable(
+            "Not available: no run has kept the sorted gathers, and this survey is too large to "
+            "sort here. Run the workflow, with room in its `keep` budget, or add a step such as "
+            "`- write: sorted.zarr` after the sort."
+        )
+
+
+def _same_form(one: Point, other: Point) -> bool:
+    form = attrgetter("time", "traces", "offset_range", "extra", "shape")
+    grids = zip(one.survey.grid.values(), other.survey.grid.values(), strict=False)
+    return form(one.survey) == form(other.survey) and all(np.array_equal(*two) for two in grids)
 
 
 def nmo_of(step: Step) -> Any:
-    """The NMO correction that a step is, or that it makes for its own use; else None."""
-    return step if step.name == "nmo" else getattr(step, "nmo", None)
+    """Return the NMO correction that a step is, or that it makes for its own use; else None."""
+    return step if "flattened" in step.leaves else getattr(step, "nmo", None)
 
 
 def with_velocity(step: Step, velocity: Any) -> Step:
-    """A step that has an NMO correction, with other velocities for it."""
-    nmo = nmo_of(step).model_copy(update={"velocity": velocity, "picking": None, "picks": None})
-    return nmo if step.name == "nmo" else step.model_copy(update={"nmo": nmo})
+    """Return a step that has an NMO correction, with other velocities for it.
+
+    Picks from the page are only looked at, and so are not checked against the gathers.
+    """
+    unchecked = {"check_moveout": False} if isinstance(velocity, Picks) else {}
+    given = {"velocity": velocity, "picking": None, "picks": None} | unchecked
+    nmo = nmo_of(step).model_copy(update=given)
+    return nmo if nmo_of(step) is step else step.model_copy(update={"nmo": nmo})
 
 
-def open_flows(
-    paths: Sequence[str], overrides: Mapping[str, Any], caches: Caches, scratch: str, run_code: bool
-) -> list[Flow]:
-    """A flow for each path. An output that is named alone stands for the workflow that wrote it."""
-    documents = [_workflow_at(path, alone=len(paths) == 1) for path in paths]
-    stray = next((key for key in overrides if not key.lower().startswith("input.")), None)
-    if stray and not any(documents):
-        raise InputError(f"--set {stray}: a file is not processed, so only input keys apply.")
-    flows = []
-    for path, document in zip(paths, documents, strict=True):
-        if document:
-            document = with_overrides(document, overrides)
-            flows.append(_open_workflow(document, caches, scratch, run_code))
-            continue
-        given = {k: v for k, v in overrides.items() if k.lower().startswith("input.")}
-        bare = with_overrides(Document({"input": {"path": path}}, "command line"), given)
-        options = bare.validate(InputOptions, ("input",), bare.data["input"])
-        check_input(options)
-        source = SurveyFile(options, tempfile.mkdtemp(dir=scratch))
-        flows.append(
-            Flow(os.path.basename(resolve_path(path)), os.getcwd(), source, caches, scratch)
-        )
-    for flow in flows:
-        flow.source.check()
-    return flows
-
-
-def _workflow_at(path: str, alone: bool) -> Document | None:
-    if path.lower().endswith((".yaml", ".yml")):
-        return load_document(path, "workflow file")
-    written = alone and read_json(f"{state_folder(resolve_path(path))}/finished.json")
-    if not (path.lower().endswith(".json") or written):
-        return None
-    from unecho.commands.report import workflow_behind  # It loads Matplotlib.
-
-    return workflow_behind(path)
-
-
-def _open_workflow(document: Document, caches: Caches, scratch: str, run_code: bool) -> Flow:
-    refuse_unfilled(document)
-    workflow = parse_workflow(document)
-    graph, fingerprint = workflow.graph, input_fingerprint(workflow.input)
-    index = index_folder(workflow)
-    index = index if has_table(index, fingerprint) else tempfile.mkdtemp(dir=scratch)
-    name, folder = os.path.basename(document.source), resolve_path(".", document.folder)
-    source = SurveyFile(workflow.input, index, workflow.settings.on_failure)
-    flow = Flow(name, folder, source, caches, scratch, graph, run_code=run_code)
-
-    targets, record, missing = targets_of(workflow, fingerprint), Record(document.source), []
-    for output in graph.visible:
-        if notes := targets[output.path].finished():
-            record.enter(graph, output, "finished", dict(notes))
-            record.warnings += notes.get("run", {}).get("warnings", [])
-            _enter_output(flow, output, list(notes["survey"]["grid"]))
-        else:
-            missing.append(os.path.basename(output.path))
-    flow.record = record.as_json()
-    for number, node in enumerate(graph.nodes):
-        if node.step.name == SORT and number not in flow.stored:
-            point = replace(flow).point(number, {})
-            barred = not run_code and any(step.name == USER_CODE for step in point.steps)
-            if point.slow_step and not barred:
-                flow.stored[number] = SortedGathers(workflow, number, index)
-    if missing:
-        flow.remarks.append(
-            f"Not made yet, or out of date: {', '.join(missing)}. What the viewer needs of that "
-            "is computed as you look."
-        )
-    return flow
-
-
-def _enter_output(flow: Flow, output: Output, keys: list[str]) -> None:
-    """Take in a finished output. `keys` are those of the input's gathers."""
-    if output.side == "picks" and nmo_of(flow.graph.nodes[output.node].step):
-        flow.picked[output.node] = output.path
-    if output.side or (output.node in flow.stored and flow.stored[output.node].is_cube):
-        return
-    file = SurveyFile(InputOptions(path=(output.path,)), flow.scratch)
-    if not file.is_cube:
-        steps = [flow.graph.nodes[number].step for number in flow.graph.lineage(output.node)]
-        sorts = [step for step in steps if step.name == SORT]
-        given = {"path": output.path, "gather": dict(sorts[-1])["gather"] if sorts else keys}
-        given["stacked"] = any(step.name == Stack.name for step in steps)
-        file = SurveyFile(InputOptions.model_validate(given), tempfile.mkdtemp(dir=flow.scratch))
-    if output.node != SOURCE:
-        flow.stored[output.node] = file
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Put unecho's warnings in a list, for the page, and keep them from the terminal."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnechoWarning)
+        yield messages
+    messages += dict.fromkeys(str(w.message) for w in caught if w.category is UnechoWarning)

@@ -2,73 +2,83 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, UnechoError
-from unecho.core.stream import Result
 from unecho.core.wording import counted
+from unecho.methods.velocity.nmo import Nmo
+from unecho.runner.points import Point
 from unecho.viewer import gathers
-from unecho.viewer.cache import NotReady, Place
+from unecho.viewer.display import flip_pictures, plain
+from unecho.viewer.flow import Unavailable, with_velocity
 from unecho.viewer.parameters import as_text
+from unecho.viewer.pausing import NotReady
 from unecho.viewer.picks import Function
-from unecho.viewer.points import Point, Unavailable
 from unecho.viewer.questions import GatherQuestion
 from unecho.viewer.sides import Side, positions_in
-from unecho.viewer.trial import Trial, velocities_of
+from unecho.viewer.spectra import box_curves
+from unecho.viewer.trial import Trial
 
 
 def gather_answer(trial: Trial, question: GatherQuestion) -> dict[str, Any]:
     """The gather on each side, and a demultiple's panel. `faults` says why any is missing."""
-    sides = _gather_sides(trial)
-    labels = _labels(sides["after"], question.place)
-    flatten = question.flatten or _only_after_is_flat(trial)
-    answer: dict[str, Any] = {"pictures": {}, "remarks": [], "faults": {}}
-
-    blocks = {}
-    for name, side in sides.items():
-        with _noting_fault(answer, name):
-            blocks[name] = _gather_of(side, labels, flatten, question.trial)
-    if blocks:
-        answer |= gathers.gather_pictures(blocks, question.display)
-        answer["fold"] = int(list(blocks.values())[-1].fold[0])
-    if len(blocks) == 2 and "removed" not in answer["pictures"]:
+    after, labels = trial.sides["after"], _labels(trial.sides["after"], question.place)
+    answer: dict[str, Any] = {"faults": {}}
+    blocks, captions, flatten = dict[str, Block](), dict[str, list[str]](), question.flatten
+    with _noting_fault(answer, "before"):
+        flatten = flatten or trial.must_flatten
+    for name, side in trial.sides.items():
+        if name in ("before", "after"):
+            with _noting_fault(answer, name):
+                blocks[name], captions[name] = _gather_of(side, labels, flatten, question.trial)
+    alike = flatten or bool(question.trial) or not trial.comparison.changes_moveout
+    parts = gathers.gather_traces(blocks, question.cable, alike)
+    if "removed" in parts:
+        blocks["removed"], captions["removed"] = blocks["after"], captions["after"]
+        energy, gone = (np.square(parts[n][0], dtype=float).sum() for n in ("before", "removed"))
+        answer["removed_share"] = float(gone / energy) if energy else None
+    elif len(parts) == 2:
         answer["faults"]["removed"] = "The two differ in moveout, offsets or times."
-    if question.trial:
-        return answer
+    if question.box:
+        first, last = (max(0, round(end)) for end in sorted(question.span or (0, 1e9)))
+        curves = box_curves(
+            {n: (t[first : last + 1], time) for n, (t, time) in parts.items()}, question.box
+        )
+        return answer | {"curves": {n: one | {"caption": captions[n]} for n, one in curves.items()}}
 
-    after = sides["after"].point
-    if trial.comparison.is_demultiple:
-        with _noting_fault(answer, "panel"):
-            point = gathers.with_panel(sides["after"])
-            place = _place(point, labels)
-            answer["panel"] = gathers.demultiple_panel(point, place, question.display)
-            answer |= _about_step(point, point.result(place))
-    elif trial.comparison.step and "after" in blocks and not after.is_read:
-        answer |= _about_step(after, after.result(_place(after, labels)))
+    answer["pictures"] = flip_pictures(parts, question.display) if parts else {}
+    for name, picture in answer["pictures"].items():
+        gather, cables = blocks[name], gathers.cables_of(blocks[name])
+        rows = gathers.shown_rows(gather, question.cable)
+        picture["caption"] = captions[name] + picture["caption"]
+        picture |= {"offsets": plain(gather.offset[0, rows], 1), "cables": plain(cables[rows])}
+        answer |= {"cables": plain(np.unique(cables[cables > 0])), "fold": int(gather.fold[0])}
+    if trial.comparison.step and not question.trial:
+        with _noting_fault(answer, "panel" if trial.comparison.is_demultiple else "step"):
+            position = _position(after.made, labels)
+            if trial.comparison.is_demultiple:
+                answer["panel"] = gathers.demultiple_panel(after, position, question.display)
+            answer |= _about_step(after, position)
     return answer
-
-
-def _gather_sides(trial: Trial) -> dict[str, Side]:
-    """The sides, with a demultiple that must be run made to give its panel at the same time."""
-    sides = dict(trial.sides)
-    if trial.comparison.is_demultiple and not sides["after"].point.is_read:
-        sides["after"] = replace(sides["after"], point=gathers.with_panel(sides["after"]))
-    return sides
 
 
 def _gather_of(
     side: Side, labels: Mapping[str, Any], flatten: bool, function: Function | None
-) -> Block:
-    place = _place(side.point, labels)
-    if function and function.picks:
-        columns = velocities_of(side).columns_of(function)
-        picks = {name: np.asarray(values, float).tolist() for name, values in columns.items()}
-        return side.flattened_with(place, picks)
-    return (side.flattened if flatten else side.point).gather(place)
+) -> tuple[Block, list[str]]:
+    """A gather and its caption. `function` flattens it in place of the flow's velocities."""
+    moving = function and function.picks
+    point = side.with_moveout if moving else side.flattened if flatten else side.point
+    gather = gathers.result_at(side.flow, point, _position(point, labels)).block
+    if not (function and moving):
+        return gather, side.caption(point)
+    columns = side.velocities.columns_of(function)
+    picks = {name: np.asarray(values, float).tolist() for name, values in columns.items()}
+    nmo = with_velocity(side.nmo or Nmo(velocity=1), picks)
+    nmo = nmo.model_copy(update={"check_moveout": False})
+    return gathers.apply_to_gather(nmo, gather, point.survey)[0], ["NMO by the picks being moved"]
 
 
 @contextmanager
@@ -81,21 +91,20 @@ def _noting_fault(answer: dict[str, Any], name: str) -> Iterator[None]:
             answer["pending"] = str(fault)
 
 
-def spectra_answer(trial: Trial, original: Trial, question: GatherQuestion) -> dict[str, Any]:
+def semblance_answer(trial: Trial, original: Trial, question: GatherQuestion) -> dict[str, Any]:
     """The semblance with its picks, and the Radon panel of a step that has none of its own.
 
     The semblance comes from the flow without the user's picks, so that it stays still under them.
     """
-    sides = _gather_sides(original)
-    name = _side_with_gathers(sides, question.side)
-    side, unpicked = _gather_sides(trial)[name], sides[name]
-    place = _place(unpicked.point, _labels(sides["after"], question.place))
-    velocities, gather = velocities_of(side), unpicked.point.gather(place)
+    name = _side_with_gathers(original.sides, question.side)
+    side, unpicked = trial.sides[name], original.sides[name]
+    position = _position(unpicked.point, _labels(original.sides["after"], question.place))
+    velocities, known = side.velocities, unpicked.velocities.picks
+    gather = gathers.result_at(side.flow, unpicked.point, position).block
     picks, own = velocities.function_at(gather)
-    known = velocities_of(unpicked).picks
     answer = {
         "side": name,
-        "semblance": gathers.semblance_picture(unpicked, place, known, question.display),
+        "semblance": gathers.semblance_picture(unpicked, position, known, question.display),
         "picks": picks,
         "own": own,
         "location": velocities.location_of(gather).tolist(),
@@ -104,7 +113,7 @@ def spectra_answer(trial: Trial, original: Trial, question: GatherQuestion) -> d
     }
     if not trial.comparison.is_demultiple:
         try:
-            answer["panel"] = gathers.plain_panel(side, place, question.display)
+            answer["panel"] = gathers.plain_panel(side, position, question.display)
         except UnechoError as fault:
             answer["panel_fault"] = str(fault)
     return answer
@@ -129,32 +138,41 @@ def _labels(side: Side, place: list[int]) -> dict[str, Any]:
     return {name: held[[at]] for (name, held), at in zip(survey.grid.items(), place, strict=True)}
 
 
-def _place(point: Point, labels: Mapping[str, Any]) -> Place:
-    place = positions_in(point.survey, dict(labels))[0]
-    if place[0] < 0:
+def _position(point: Point, labels: Mapping[str, Any]) -> int:
+    if (position := int(positions_in(point.survey, labels)[0])) < 0:
         raise Unavailable("There are no traces here.")
-    return tuple(place.tolist())
+    return position
 
 
-def _only_after_is_flat(trial: Trial) -> bool:
-    """Whether "before" must be flattened to compare with "after", NMO not being under test."""
-    step, sides = trial.comparison.step, trial.sides
-    if len(sides) < 2 or (step is not None and step.name.endswith("nmo")):
-        return False
-    return sides["after"].is_flat != sides["before"].is_flat
-
-
-def _about_step(point: Point, result: Result) -> dict[str, Any]:
+def _about_step(side: Side, position: int) -> dict[str, Any]:
     """What the step chose for itself, what it warned of, and what it found in this gather."""
-    notes = [f"{note.message} {note.detail}".strip() for note in result.notes]
-    if point.chooses_from and None in (
-        dict(point.step or ()).get(n) for n in ("cut_ms", "start_ms")
-    ):
-        notes.append("What demultiple chooses is from before your changes above it.")
+    point, above = side.made, side.flow.graph.lineage(side.node)[:-1]
+    found = gathers.result_at(side.flow, point, position).notes if point is side.point else ()
+    notes = [f"{note.message} {note.detail}".strip() for note in found]
+    if point.step and point.step.role == "radon" and side.changes.touch(above):
+        notes.append(f"What {point.name} chooses is from before your changes above it.")
+    if point.skipped and point.stage and point.stage.resolved:
+        notes.append(f"Its choices are from gathers that skip {', '.join(point.skipped)}.")
+    chosen = point.stage.resolved if point.stage else {}
     return {
-        "chosen": {name: _in_brief(value) for name, value in point.stage.resolved.items()},
-        "warnings": [*point.warnings, *notes],
+        "chosen": {name: _in_brief(value) for name, value in chosen.items()},
+        "warnings": [*side.flow.warnings.get(point, ()), *notes],
     }
+
+
+def gather_near(side: Side, labels: Mapping[str, int], target: Side) -> dict[str, int]:
+    """Return the labels of the gather, in another order, that holds a gather's nearest trace."""
+    point = next(p for p in reversed(side.made.lineage) if not (p.survey.stacked and p.parent))
+    position = _position(point, {key: np.array([label]) for key, label in labels.items()})
+    gather, keys = point.stream.of_headers().gathers(np.array([position])), target.outline.grid
+    sorts = [p.sort_input.rules for p in target.made.lineage if p.sort_input]
+    if sorts:
+        rows, found = sorts[-1].traces(gather)
+    else:
+        found = np.column_stack([gather.column(key)[0] for key in keys])
+        found = found[rows := np.flatnonzero(np.isfinite(found).all(axis=1))]
+    nearest = found[np.argsort(np.abs(gather.offset[0, rows]))[:1]].astype(int).ravel()
+    return dict(zip(keys, nearest.tolist(), strict=False))
 
 
 def _in_brief(value: Any) -> str:

@@ -1,20 +1,29 @@
 """One gather before and after, with its Radon panel and its semblance."""
 
+import itertools
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.block import Block
-from unecho.core.options import OutputName
-from unecho.core.survey import Axis
+from unecho.core.stream import Result, Stream
+from unecho.core.survey import Axis, Survey, TimeAxis
+from unecho.core.tally import Tally
 from unecho.formats.velocity import Picks
-from unecho.methods import all_steps
-from unecho.viewer.cache import Place
-from unecho.viewer.display import Display, Samples, encoded, flip_pictures, plain
-from unecho.viewer.points import Point, Unavailable
-from unecho.viewer.sides import Side, apply_to_gather
+from unecho.methods.base import Step
+from unecho.methods.radon.curvatures import panel_axis
+from unecho.methods.radon.places import ByPlace, Place, having
+from unecho.methods.radon.radon_transform import Radon
+from unecho.methods.radon.subtraction import Subtraction
+from unecho.methods.velocity.semblance import Semblance
+from unecho.runner.points import Point
+from unecho.viewer.display import Display, Samples, encoded
+from unecho.viewer.flow import Flow, Unavailable, collecting_warnings
+from unecho.viewer.sides import Side
 
 _VELOCITIES = {"m": (1200.0, 5400.0), "ft": (4000.0, 18000.0)}
 """The semblance's range of velocity in each unit, where there are no picks to go by."""
@@ -22,56 +31,92 @@ _TRIAL_VELOCITIES = 140
 """About one for every two pixels. The semblance takes most of a gather's time."""
 
 
-def live_traces(gather: Block) -> tuple[Samples, NDArray[np.float64]]:
-    """A gather's traces, without its padding and with dead ones at zero, and their offsets."""
-    present = np.isfinite(gather.offset[0])
-    traces = gather.amplitude[0, present] * gather.live[0, present, None]
-    return traces, gather.offset[0, present]
+def result_at(flow: Flow, point: Point, position: int) -> Result:
+    """Return one gather with its step's notes. A demultiple also gives its panel."""
+    stream, stage = point.stream, point.stage
+    if point.parent and stage and isinstance(stage.apply, Subtraction):
+        with_panel = replace(stage.apply, also_written=("panel",))
+        stream = point.parent.stream.then(replace(stage, apply=with_panel))
+    fetch = partial(stream.reader.fetch, np.array([position]), Tally())
+    return flow.caches.gathers.get((point, position), fetch)
 
 
-def gather_pictures(gathers: Mapping[str, Block], display: Display) -> dict[str, Any]:
-    """The gather on each side, and the difference where the traces and times are the same."""
-    parts = {name: live_traces(gather) for name, gather in gathers.items()}
-    removed, share = None, None
-    if len(gathers) == 2 and _comparable(gathers["before"], gathers["after"]):
-        removed = parts["before"][0] - parts["after"][0]
-        energy = float(np.square(parts["before"][0], dtype=float).sum())
-        share = float(np.square(removed, dtype=float).sum()) / energy if energy else None
-    sides = {name: (parts[name][0], gather.time) for name, gather in gathers.items()}
-    pictures, remarks = flip_pictures(sides, removed, display)
-    for name, picture in pictures.items():
-        picture["offsets"] = plain(parts.get(name, next(iter(parts.values())))[1], 1)
-    return {"pictures": pictures, "removed_share": share, "remarks": remarks}
+def apply_to_gather(step: Step, gather: Block, survey: Survey) -> tuple[Block, Survey]:
+    """Return what a step makes of one gather, if it is prepared with that gather alone."""
+    counts = np.isfinite(gather.offset).sum(dtype=np.int32).reshape([1] * len(gather.keys))
+    stream = Stream(replace(survey, grid=gather.keys, counts=counts), lambda region: gather)
+    with collecting_warnings():  # They would be about this gather's use, not the user's.
+        stream = stream.then(step.prepare(stream))
+    return stream.read((slice(0, 1),) * len(gather.keys)), stream.survey
 
 
-def _comparable(before: Block, after: Block) -> bool:
-    alike = before.time == after.time
-    same_moveout = ("nmo_velocity" in before.extra) == ("nmo_velocity" in after.extra)
-    return alike and same_moveout and np.array_equal(live_traces(before)[1], live_traces(after)[1])
+def cables_of(gather: Block) -> NDArray[np.float64]:
+    """Return the cable of each trace of a shot, and 1 for other gathers. Padding is NaN."""
+    cables = np.nan_to_num(gather.column("cable")[0], nan=1) if "shot" in gather.keys else 1.0
+    return np.where(np.isfinite(gather.offset[0]), cables, np.nan)
 
 
-def with_panel(side: Side) -> Point:
-    """The point of a demultiple, made to give its Radon panel too."""
-    point = side.point
-    assert point.parent and point.step
-    outputs = {"panel": OutputName("panel"), "multiples": None, "residual": None}
-    return side.flow.then(point.parent, point.step.model_copy(update=outputs))
+def shown_rows(gather: Block, cable: int | None) -> NDArray[np.intp]:
+    """Return the traces to draw, cable by cable: all of them, or those of one cable."""
+    cables = cables_of(gather)
+    rows = np.flatnonzero(cables == cable if cable in cables else np.isfinite(cables))
+    return rows[np.argsort(cables[rows], kind="stable")]
 
 
-def demultiple_panel(point: Point, place: Place, display: Display) -> dict[str, Any]:
+def gather_traces(
+    gathers: Mapping[str, Block], cable: int | None, subtracts: bool
+) -> dict[str, tuple[Samples, TimeAxis]]:
+    """Return each side's traces, dead ones at zero, and the difference where they are alike."""
+    parts, offsets = {}, []
+    for name, gather in gathers.items():
+        rows = shown_rows(gather, cable)
+        parts[name] = gather.amplitude[0, rows] * gather.live[0, rows, None], gather.time
+        offsets.append(gather.offset[0, rows])
+    if subtracts and len(parts) == 2 and np.array_equal(*offsets):
+        (before, time), (after, other) = parts.values()
+        parts |= {"removed": (before - after, time)} if time == other else {}
+    return parts
+
+
+def demultiple_panel(side: Side, position: int, display: Display) -> dict[str, Any]:
     """The panel that a demultiple worked in, with this gather's cut, or band, and its start."""
-    assert point.parent
-    step: Any = point.step
-    subtraction: Any = point.stage.apply
-    axis = point.stage.side["panel"].panel[-1]
-    picture = _panel_picture(point.result(place).side["panel"], axis, display)
-    [(cut, start)] = subtraction.limits(point.parent.gather(place))
+    point: Any = side.made
+    if not point.stage:
+        raise Unavailable("The gathers before this step are not available.")
+    step, subtraction, resolved = point.step, point.stage.apply, point.stage.resolved
+    axis = panel_axis(subtraction.setup.transform, point.survey, "velocity_range" in resolved)
+    picture = _panel_picture(result_at(side.flow, point, position).side["panel"], axis, display)
+    gather = result_at(side.flow, point.parent, position).block
+    [(cut, start)] = subtraction.limits(gather)
     picture["start"] = start if start > point.survey.time.start else None
     if axis.name == "moveout":
         picture["band"] = [_edge(edge) for edge in step.reject_ms or step.keep_ms or ()]
         picture["cut"] = cut and [[round(t, 3), round(1000 * moveout, 1)] for t, moveout in cut]
         picture["by_place"] = [p.model_dump(exclude_none=True) for p in step.by_place or ()]
+        picture["other_cuts"] = cut and _other_cuts(point.survey, gather, dict(step) | resolved)
     return picture
+
+
+def _other_cuts(survey: Survey, gather: Block, chosen: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The entries of `by_place` that hold the cut as it is everywhere but at one gather.
+
+    They are those that the step has or chose, and one at each neighbour, with the cut that it has.
+    """
+    places = having("cut_ms", [Place.model_validate(p) for p in chosen["by_place"] or ()])
+    field, here = ByPlace.of("cut_ms", places), [int(at[0]) for at in gather.keys.values()]
+    cuts: dict[Any, Any] = {tuple(place.keys.values()): place.cut_ms for place in places}
+    around = []
+    for labels, label in zip(survey.grid.values(), here, strict=True):
+        at, padded = np.searchsorted(labels, label), np.r_[labels[0] - 1, labels, labels[-1] + 1]
+        around.append(padded[at : at + 3].tolist())
+    for place in set(itertools.product(*around)) - cuts.keys():
+        cuts[place] = chosen["cut_ms"]
+        if field:
+            [seconds] = field.field.at(np.array([place], float), field.points)["seconds"]
+            pairs = np.round(1000 * np.c_[field.points, seconds], 3).tolist()
+            cuts[place] = dict(pairs) if pairs[1:] else pairs[0][1]
+    del cuts[tuple(here)]
+    return [dict(zip(survey.grid, at, strict=True)) | {"cut_ms": cuts[at]} for at in sorted(cuts)]
 
 
 def _edge(moveout_ms: Any) -> list[list[float]]:
@@ -80,18 +125,21 @@ def _edge(moveout_ms: Any) -> list[list[float]]:
     return sorted([float(time) / 1000, float(moveout)] for time, moveout in points.items())
 
 
-def plain_panel(side: Side, place: Place, display: Display) -> dict[str, Any]:
-    """The parabolic Radon panel of a gather at any other step, with a range chosen from it."""
-    point = side.flattened
-    if point is side.point and not side.is_flat and side.point.steps:
-        raise Unavailable("A Radon panel needs NMO. Pick velocities on the semblance.")
-
+def _analysed(side: Side, step: Step, point: Point, position: int) -> tuple[Block, Axis]:
     def compute() -> tuple[Block, Axis]:
-        radon = all_steps()["radon"]()
-        panel, survey = apply_to_gather(radon, point, place)
+        gather = result_at(side.flow, point, position).block
+        panel, survey = apply_to_gather(step, gather, point.survey)
         return panel, survey.panel[-1]
 
-    return _panel_picture(*point.caches.gathers.get((point.key, "panel", place), compute), display)
+    return side.flow.caches.small.get((point, position, repr(step)), compute)
+
+
+def plain_panel(side: Side, position: int, display: Display) -> dict[str, Any]:
+    """The parabolic Radon panel of a gather at any other step, with a range chosen from it."""
+    if not (side.is_flat or side.nmo) and side.flow.steps(side.node):
+        raise Unavailable("A Radon panel needs NMO. Pick velocities on the semblance.")
+    picture = _panel_picture(*_analysed(side, Radon(), side.flattened, position), display)
+    return picture | {"caption": ", ".join(side.caption(side.flattened))}
 
 
 def _panel_picture(panel: Block, axis: Axis, display: Display) -> dict[str, Any]:
@@ -112,7 +160,7 @@ def _panel_picture(panel: Block, axis: Axis, display: Display) -> dict[str, Any]
 
 
 def semblance_picture(
-    side: Side, place: Place, picks: Picks | None, display: Display
+    side: Side, position: int, picks: Picks | None, display: Display
 ) -> dict[str, Any]:
     """The velocity spectrum of one gather, from 0 to 1, over a range that holds all the picks."""
     survey = side.point.survey
@@ -122,16 +170,8 @@ def semblance_picture(
         slowest = min(slowest, float(np.round(0.8 * velocity.min(), -1)))
         fastest = float(np.ceil(max(1.3 * velocity.max(), 2 * slowest) / 100) * 100)
     step = (fastest - slowest) / _TRIAL_VELOCITIES
-
-    def compute() -> tuple[Block, Axis]:
-        given = {"velocity_range": (slowest, fastest), "velocity_step": step, "supergather": 1}
-        semblance = all_steps()["semblance"].model_validate(given)
-        spectrum, made = apply_to_gather(semblance, side.with_moveout, place)
-        return spectrum, made.panel[-1]
-
-    spectrum, axis = side.point.caches.gathers.get(
-        (side.point.key, "semblance", place, slowest, fastest), compute
-    )
+    given = {"velocity_range": (slowest, fastest), "velocity_step": step, "supergather": 1}
+    spectrum, axis = _analysed(side, Semblance.model_validate(given), side.with_moveout, position)
     across = float(axis.values[0] - step / 2), float(axis.values[-1] + step / 2)
     samples, down = display.resampled(spectrum.amplitude[0], spectrum.time)
     picture = encoded(samples, 0.0, 1.0, across, down)

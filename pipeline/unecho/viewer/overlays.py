@@ -1,20 +1,16 @@
-"""What is drawn over a section or on the map: measures of each gather, velocities and warnings."""
+"""What is drawn over a section or on the map: measures of each gather, and velocities."""
 
-import itertools
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import UnechoError
-from unecho.core.notes import MOST_LISTED
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
-from unecho.core.wording import counted
 from unecho.methods.sea_floor.picking import pick_sea_floor
 from unecho.viewer.display import plain
 from unecho.viewer.picks import Velocities
@@ -30,17 +26,17 @@ _FLOOR_GATHERS = 100
 def stored_measure(side: Side, name: str, cells: Cells) -> NDArray[np.floating] | None:
     """A measure of each cell that needs no gather to be read, if there is one.
 
-    Of the gathers in a cell it gives the least fold and the most energy removed, so that one bad
+    Of the gathers in a cell it gives the worst value, such as the least fold, so that one bad
     gather still shows when a whole line is in view.
     """
-    values = side.point.stored([name]).get(name)
-    survey = side.outline
-    if values is None and name == "fold" and not survey.stacked:
-        values = survey.counts
-    if values is None or values.shape != survey.shape:
+    stored = (file.measures.get(name) for file in (side.file, side.stack_file) if file)
+    values: Any = next((found for found in stored if found is not None), None)
+    if name == "traces":
+        values = None if side.outline.stacked else side.outline.counts
+    if values is None or values.shape != side.outline.shape:
         return None
     values = values[tuple(slice(part.start, part.stop) for part in cells.ranges)].astype(float)
-    reduce = np.fmax if name == "removed_energy" else np.fmin
+    reduce = np.fmax if name in ("removed_energy", "multiples_left") else np.fmin
     for axis, part in enumerate(cells.ranges):
         values = reduce.reduceat(values, np.arange(0, values.shape[axis], part.step), axis=axis)
     return values.ravel()
@@ -51,11 +47,9 @@ def measure(picture: Picture, name: str) -> NDArray[np.floating]:
     values = stored_measure(picture.sides["after"], name, picture.cells)
     if values is not None:
         return values
-    values = np.full(int(np.prod(picture.cells.shape)), np.nan)
-    for side in ("after",) if name == "removed_energy" else ("after", "before"):
-        if side in picture.filled:
-            values = np.where(np.isnan(values), picture.filled[side].measures[name], values)
-    return values
+    if "after" not in picture.filled:
+        return np.full(int(np.prod(picture.cells.shape)), np.nan)
+    return picture.filled["after"].measures[name]
 
 
 def sea_floor(sides: Mapping[str, Side], cells: Cells) -> NDArray[np.floating]:
@@ -64,12 +58,13 @@ def sea_floor(sides: Mapping[str, Side], cells: Cells) -> NDArray[np.floating]:
     if (stored := stored_measure(sides["after"], "sea_floor", cells)) is not None:
         return stored
     labels = cells.labels(survey, cells.members(every=False)[0])
-    for point in (side.point for side in sides.values()):
+    for side in sides.values():
         with suppress(UnechoError):
+            point = side.point
             if not point.survey.stacked and list(point.survey.grid) == list(labels):
-                stream = Stream(point.survey, point.stream.read)  # This one is not broken off.
+                stream = Stream(point.survey, point.stream.read)  # This one does not pause.
                 pick = partial(pick_sea_floor, stream, most_controls=_FLOOR_GATHERS)
-                return point.caches.small.get((point.key, "sea floor"), pick).at(labels)
+                return side.flow.caches.small.get((point, "sea floor"), pick).at(labels)
     return np.full(int(np.prod(cells.shape)), np.nan)
 
 
@@ -77,14 +72,12 @@ def removed_energy(picture: Picture, of_gathers: bool) -> NDArray[np.floating]:
     """The share of each cell's energy that went: of its gather, or else of its trace."""
     if of_gathers:
         return measure(picture, "removed_energy")
-    removed = picture.removed()
-    if removed is None:
-        return np.full(int(np.prod(picture.cells.shape)), np.nan)
-    before, after = picture.filled["before"], picture.filled["after"]
-    known = before.known & after.known
-    energy = np.square(before.traces(known), dtype=float).sum(axis=1)
-    share = np.square(removed, dtype=float).sum(axis=1) / np.where(energy > 0, energy, np.nan)
-    return np.where(known, share, np.nan)
+    share = np.full(int(np.prod(picture.cells.shape)), np.nan)
+    if "removed" in (parts := picture.traces(shared=True)):
+        energy, gone = (np.square(parts[n][0], dtype=float).sum(1) for n in ("before", "removed"))
+        known = np.all([side.known for side in picture.filled.values()], axis=0)
+        share[known] = gone / np.where(energy > 0, energy, np.nan)
+    return share
 
 
 def velocity_of_cells(picture: Picture, velocities: Velocities) -> NDArray[np.float32]:
@@ -117,28 +110,3 @@ def contours(velocity: NDArray[np.float32], survey: Survey) -> list[dict[str, An
         crossing = times[below - 1] + share * (times[1] - times[0])
         lines.append({"velocity": float(level), "times": plain(crossing, 3)})
     return lines
-
-
-def findings_of(record: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """What the run warned of or failed on: each message, its places and its worst gathers."""
-    findings = []
-    for step, entries in itertools.groupby(record.get("failed_gathers", ()), itemgetter("step")):
-        worst = [_gather(entry, _failed_keys(entry), entry["cause"]) for entry in entries]
-        message = "It failed, and passed the gathers on as they came."
-        about = {"step": step, "message": message, "places": counted(len(worst), "gather")}
-        findings.append(about | {"ranges": [], "worst": worst[:MOST_LISTED]})
-    for total in record.get("note_totals", ()):
-        if total["warning"]:
-            subject = itemgetter("step", "message")
-            notes = [note for note in record["notes"] if subject(note) == subject(total)]
-            worst = [_gather(note, note["keys"], note["detail"]) for note in notes]
-            findings.append({**total, "worst": worst})
-    return findings
-
-
-def _gather(entry: Mapping[str, Any], labels: Mapping[str, int], detail: str) -> dict[str, Any]:
-    return {"name": entry["gather"], "labels": labels, "step": entry["step"], "detail": detail}
-
-
-def _failed_keys(entry: Mapping[str, Any]) -> dict[str, int]:
-    return {name: label for name, label in entry.items() if isinstance(label, int)}

@@ -13,21 +13,23 @@ from unecho.core.options import InputName, OutputName, annotation_leaves, named_
 from unecho.formats.document import Document
 from unecho.formats.yaml_text import parse_yaml
 from unecho.methods.base import Step
-from unecho.viewer.points import USER_CODE
 
 Entries = Mapping[str, str]
 """YAML text under the names of the parameters that the user changed. No text means the default."""
 
-_FIXED = {"demultiple": {"output", "multiples", "panel", "residual"}, USER_CODE: {"function"}}
+_FIXED = {"output", "multiples", "panel", "residual"}
 """Parameters that say where things come from or go, and not what is done."""
 
 
 def form_of(step: Step, folder: str) -> list[dict[str, Any]]:
     """Each parameter that may be changed, with its value in the workflow, its default and help."""
-    given, form = _given(step, folder), []
+    given, form = _plain(step, folder), []
     for name, field in type(step).model_fields.items():
         key = field.alias or name
-        if key in _FIXED.get(step.name, ()) or isinstance(getattr(step, name), OutputName):
+        is_fixed = (
+            key == "function" if step.runs_user_code else key in _FIXED and step.role == "radon"
+        )
+        if is_fixed or isinstance(getattr(step, name), OutputName):
             continue
         leaves = [leaf for leaf in annotation_leaves(field.annotation) if leaf is not type(None)]
         if leaves == [str]:
@@ -51,7 +53,7 @@ def changed_step(step: Step, entries: Entries, folder: str) -> Step:
 
     The page may not name a file that the step does not already read.
     """
-    given, allowed = _given(step, folder), {field["name"] for field in form_of(step, folder)}
+    given, allowed = _plain(step, folder), {field["name"] for field in form_of(step, folder)}
     for name, text in entries.items():
         if name not in allowed:
             raise InputError(f"{step.name}: {name[:40]!r} cannot be changed on this page.")
@@ -69,7 +71,7 @@ def changed_step(step: Step, entries: Entries, folder: str) -> Step:
 
 def step_yaml(step: Step, folder: str) -> str:
     """The step as it would stand in the workflow's list."""
-    lines = [f"    {name}: {as_text(value)}" for name, value in _given(step, folder).items()]
+    lines = [f"    {name}: {as_text(value)}" for name, value in _plain(step, folder).items()]
     return "\n".join([f"- {step.name}{':' if lines else ''}", *lines])
 
 
@@ -80,12 +82,8 @@ def as_text(value: Any) -> str:
     return text.strip()[1:-1]
 
 
-def _given(step: Step, folder: str) -> dict[str, Any]:
-    """The parameters that the workflow sets, with paths relative to it where they lie below it."""
-    return _plain(step, folder)
-
-
 def _plain(value: Any, folder: str) -> Any:
+    """What the workflow sets, as plain values. Paths below `folder` are made relative to it."""
     if isinstance(value, BaseModel):
         fields, given = type(value).model_fields, value.model_fields_set
         value = {

@@ -15,9 +15,14 @@ from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.survey import Survey
 from unecho.formats.storage import write_whole
-from unecho.formats.velocity import Picks, picks_csv
+from unecho.formats.velocity import Picks
 from unecho.methods.velocity.field import VelocityField
-from unecho.methods.velocity.velocity_parameter import picks_of, survey_velocity
+from unecho.methods.velocity.velocity_parameter import (
+    VelocityFile,
+    in_survey_unit,
+    picks_of,
+    survey_velocity,
+)
 
 _TOLERANCE = 0.002
 """A gather with no picks of its own is shown the fewest that give its velocities this closely."""
@@ -53,8 +58,8 @@ class Velocities:
         if velocity is None:
             return cls(tuple(survey.grid))
         picks = picks_of(velocity, {*survey.grid, *survey.extra})
-        field = survey_velocity(velocity, survey).field
-        picks = replace(picks, values=field.values, unit=survey.unit)
+        picks = in_survey_unit(picks, survey, isinstance(velocity, str | VelocityFile))
+        field = survey_velocity(picks := replace(picks, unit=survey.unit), survey).field
         known = all(key in survey.grid or key in survey.extra for key in picks.keys)
         if not (picks.keys and known):
             picks = replace(picks, keys=(), location=picks.location[:, :0])
@@ -63,9 +68,9 @@ class Velocities:
     @cached_property
     def locations(self) -> NDArray[np.float64]:
         """(function, key)."""
-        if self.picks is None or not self.picks.keys:
+        if not (self.picks and self.field and self.picks.keys):
             return np.zeros((0, len(self.keys)))
-        return np.unique(self.picks.location, axis=0)
+        return self.picks.location[self.field.bounds[:-1]]
 
     def location_of(self, gather: Block) -> NDArray[np.float64]:
         """Where a function picked on a gather belongs. For a shot, that is its mean midpoint."""
@@ -102,8 +107,8 @@ class Velocities:
         others = self.at(np.array(function.location), times) if self.field else {}
         return {"time": times, **others, "velocity": velocity}
 
-    def text_with(self, functions: Sequence[Function]) -> str:
-        """The picks file in which these functions replace any at their places.
+    def with_functions(self, functions: Sequence[Function]) -> "Velocities":
+        """The picks in which these functions replace any at their places.
 
         One function that held everywhere gives way to the first that is picked at a place.
         """
@@ -122,7 +127,7 @@ class Velocities:
         values = {name: np.round(column[order], 6) for name, column in values.items()}
         unit = self.picks.unit if self.picks else None
         picks = Picks("the page", self.keys, location[order], time[order], values, unit)
-        return picks_csv(picks, state_unit=True)
+        return Velocities(self.keys, picks, VelocityField.of(picks.location, picks.time, values))
 
 
 def _thinned(times: NDArray[np.float64], velocity: NDArray[np.floating]) -> list[list[float]]:

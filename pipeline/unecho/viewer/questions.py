@@ -6,7 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from unecho.viewer.display import Display
 from unecho.viewer.picks import Function
-from unecho.viewer.sections import Kind
+
+Kind = Literal["stack", "near"]
+"""What stands for a gather: its stack, or its nearest trace."""
+Span = tuple[float, float]
 
 
 class Question(BaseModel):
@@ -19,6 +22,11 @@ class Question(BaseModel):
     picks: dict[int, list[Function]] = {}
     """Changed velocity functions, under the number of a comparison that they were picked in."""
     display: Display = Display()
+
+
+class GridQuestion(Question):
+    near: tuple[NonNegativeInt, dict[str, int]] | None = None
+    """A stage and the labels of one of its gathers, near which a gather of this one is wanted."""
 
 
 class PictureQuestion(Question):
@@ -37,18 +45,28 @@ class SectionQuestion(PictureQuestion):
     """The dimension of the grid that the section follows; by default the last."""
     line: NonNegativeInt = 0
     """In 3-D, its position in the other dimension."""
-    span: tuple[float, float] | None = None
+    span: Span | None = None
     """The positions in view; by default all."""
     columns: int = Field(1200, ge=1, le=4000)
     velocities: bool = False
     sea_floor: bool = False
+    box: Span | None = None
+    """The times between which spectra are wanted, in place of pictures."""
 
 
 class MapQuestion(PictureQuestion):
-    shows: Literal["fold", "removed_energy", "sea_floor", "velocity", "slice"] = "fold"
+    shows: str = Field("fold", max_length=100)
+    """A measure of each gather, "velocity" or "slice"."""
     time: float = 0.0
     """Of a slice through the traces or the velocities, in seconds."""
-    spans: tuple[tuple[float, float], tuple[float, float]] | None = None
+    spans: tuple[Span, Span] | None = None
+
+
+class ShotsQuestion(PictureQuestion):
+    shows: str | None = Field(None, max_length=100)
+    """The word "line", or a measure of each shot. By default, what SRME left if that is known."""
+    shot: NonNegativeInt = 0
+    """The position of the shot whose cables are wanted."""
 
 
 class GatherQuestion(Question):
@@ -59,6 +77,11 @@ class GatherQuestion(Question):
     """Picks that are being moved. The gathers are flattened with them, and not processed again."""
     side: Literal["before", "after"] = "after"
     """Whose semblance is wanted."""
+    cable: int | None = None
+    """The one cable of a shot to show."""
+    span: Span | None = None
+    box: Span | None = None
+    """The traces and the times of which spectra are wanted, in place of pictures."""
 
 
 class SaveQuestion(Question):

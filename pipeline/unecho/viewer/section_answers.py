@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from unecho.core.errors import InputError
 from unecho.viewer import overlays
 from unecho.viewer.display import Display, encoded, flip_pictures, plain
-from unecho.viewer.questions import MapQuestion, SectionQuestion
-from unecho.viewer.sections import Cells, Kind, Picture, is_stored
+from unecho.viewer.files import MEASURES
+from unecho.viewer.questions import Kind, MapQuestion, SectionQuestion
+from unecho.viewer.sections import Cells, Picture, is_stored
 from unecho.viewer.sides import Side
-from unecho.viewer.trial import Trial, velocities_of
+from unecho.viewer.spectra import box_curves
+from unecho.viewer.trial import Trial
 
 _MAP_CELLS = {True: 400, False: 128}
 """The most cells along a side of the map, where they are read and where they are computed."""
@@ -20,11 +23,13 @@ _SLAB_BYTES = 24_000_000
 """The traces around a time slice are kept up to this size, so that nearby slices come at once."""
 
 
-def _picture(sides: Mapping[str, Side], kind: Kind, cells: Cells, times: Any = None) -> Picture:
-    """The picture as far as it has been filled in."""
-    caches = sides["after"].point.caches
-    key = tuple(side.key for side in sides.values()), kind, cells, times
-    return caches.pictures.get(key, lambda: Picture(sides, kind, cells, caches.traces, times))
+def _picture(trial: Trial, kind: Kind, cells: Cells, times: Any = None) -> Picture:
+    """The picture as far as it has been filled in. At an NMO step each side is shown as it is."""
+    alike = not trial.comparison.changes_moveout
+    flatten = alike and (kind == "stack" or trial.must_flatten)
+    key = tuple(side.key for side in trial.sides.values()), kind, cells, alike, times
+    make = partial(Picture, trial.sides, kind, cells, flatten, alike, times)
+    return trial.comparison.flow.caches.pictures.get(key, make)
 
 
 def section_answer(
@@ -41,29 +46,29 @@ def section_answer(
     spans[along] = _within(question.span, survey.shape[along])
     kind = question.kind or _usual_kind(sides)
     cells = Cells.of(spans, [question.columns] * len(spans))
-    picture = _picture(sides, kind, cells)
+    # Spectra are of single traces, which a picture of part of the record always has.
+    picture = _picture(trial, kind, cells, (-math.inf, math.inf) if question.box else None)
     picture.work(go_on)
+    traces = picture.traces(shared=bool(question.box))
+    if question.box:
+        return {"curves": picture.captioned(box_curves(traces, question.box)), **_state(picture)}
 
-    drawn: dict[str, Any] = {}
-    remarks: list[str] = []
-    if traces := picture.traces():
-        across = cells.edges(along)
-        drawn, remarks = flip_pictures(traces, picture.removed(), question.display, across)
+    drawn = flip_pictures(traces, question.display, cells.edges(along)) if traces else {}
     of_gathers = trial.comparison.is_demultiple
     centres = np.array(cells.ranges[along]) + (cells.step - 1) / 2
     answer = {
-        "pictures": drawn,
+        "pictures": picture.captioned(drawn),
         "kind": kind,
         "positions": centres.tolist(),
-        "fold": plain(overlays.measure(picture, "fold")),
+        **{name: plain(overlays.measure(picture, name)) for name in ("fold", "multiples_left")},
         "removed_energy": plain(overlays.removed_energy(picture, of_gathers)),
         "removed_from": "gather" if of_gathers else "section",
-        **_state(picture, remarks),
+        **_state(picture),
     }
     if question.sea_floor:
         answer["sea_floor"] = plain(overlays.sea_floor(sides, cells))
     if question.velocities and picture.progress > 0:
-        velocity = overlays.velocity_of_cells(picture, velocities_of(sides["after"]))
+        velocity = overlays.velocity_of_cells(picture, sides["after"].velocities)
         answer["contours"] = overlays.contours(velocity, survey)
     return answer
 
@@ -74,17 +79,22 @@ def map_answer(trial: Trial, question: MapQuestion, go_on: Callable[[], bool]) -
     survey = sides["after"].outline
     if len(survey.shape) != 2:
         raise InputError("Only a 3-D survey has a map.")
+    if shows not in (*MEASURES, "velocity", "slice"):
+        raise InputError("There is no such map.")
     spans = [
         _within(s, n) for s, n in zip(question.spans or (None, None), survey.shape, strict=True)
     ]
     cells = Cells.of(spans, [_MAP_CELLS[True]] * 2)
     of_gathers = trial.comparison.is_demultiple
-    if shows in ("fold", "sea_floor") or (shows == "removed_energy" and of_gathers):
+    if shows not in ("slice", "velocity") and (shows != "removed_energy" or of_gathers):
         values = overlays.stored_measure(sides["after"], shows, cells)
         values = overlays.sea_floor(sides, cells) if shows == "sea_floor" else values
+        if values is None and shows == "fold":  # Only by reading them are live traces known.
+            values, shows = overlays.stored_measure(sides["after"], "traces", cells), "traces"
         if values is not None:
             return _measure_map(values, shows, cells) | {"progress": 1, "remarks": [], "faults": {}}
 
+    shows = question.shows
     kind = question.kind or _usual_kind(sides)
     if shows != "slice" or not any(is_stored(side, kind) for side in sides.values()):
         cells = Cells.of(spans, [_MAP_CELLS[False] // (1 if shows == "slice" else 2)] * 2)
@@ -93,75 +103,77 @@ def map_answer(trial: Trial, question: MapQuestion, go_on: Callable[[], bool]) -
     slab = max(4, _SLAB_BYTES // (4 * math.prod(cells.shape)))
     first = sample - sample % slab if shows == "slice" else 0
     times = tuple(time.values[[first, min(first + slab, time.count - 1)]].tolist())
-    picture = _picture(sides, kind, cells, None if shows == "removed_energy" else times)
+    picture = _picture(trial, kind, cells, None if shows == "removed_energy" else times)
     if shows == "velocity":
-        velocities = velocities_of(sides["after"])
+        velocities = sides["after"].velocities
         from_picks = velocities.field is not None and set(velocities.keys) <= set(survey.grid)
         if not from_picks:
             picture.work(go_on)
         velocity = overlays.velocity_of_cells(picture, velocities)
         knots = overlays.velocity_times(survey)
         weights = [np.interp(time.values[sample], knots, row) for row in np.eye(len(knots))]
-        state = _state(picture, []) | ({"progress": 1, "remarks": []} if from_picks else {})
+        state = _state(picture) | ({"progress": 1, "remarks": []} if from_picks else {})
         return _measure_map(velocity @ np.array(weights), shows, cells) | state
     picture.work(go_on)
     if shows == "slice":
         return {"pictures": _slices(picture, time.values[sample], question.display)} | _state(
-            picture, []
+            picture
         )
     if shows == "removed_energy":
         values = overlays.removed_energy(picture, of_gathers)
     else:
         values = overlays.measure(picture, shows)
-    return _measure_map(values, shows, cells) | _state(picture, [])
+    return _measure_map(values, shows, cells) | _state(picture)
 
 
 def _slices(picture: Picture, seconds: float, display: Display) -> dict[str, Any]:
-    def sample_of(name: str) -> int:
-        side = picture.filled[name]
-        return int(np.abs(side.time.values[side.samples] - seconds).argmin())
-
-    slices = {name: traces[:, sample_of(name)] for name, (traces, _) in picture.traces().items()}
-    if (removed := picture.removed()) is not None:
-        slices["removed"] = removed[:, sample_of("after")]
-    level = display.level(next(iter(slices.values()))) if slices else 1.0
-    cells = picture.cells
-    return {
-        name: encoded(values.reshape(cells.shape), -level, level, cells.edges(1), cells.edges(0))
-        for name, values in slices.items()
+    slices = {
+        name: traces[:, np.abs(time.values[picture.samples(time)] - seconds).argmin()]
+        for name, (traces, time) in picture.traces().items()
     }
+    level = display.level(next(iter(slices.values()))) if slices else 1.0
+    shape, edges = picture.cells.shape, (picture.cells.edges(1), picture.cells.edges(0))
+    drawn = {
+        n: encoded(values.reshape(shape), -level, level, *edges) for n, values in slices.items()
+    }
+    return picture.captioned(drawn)
 
 
 def _measure_map(values: Any, name: str, cells: Cells) -> dict[str, Any]:
     values = np.array(values, np.float32).reshape(cells.shape)
-    if name == "fold":
+    if name in ("fold", "traces"):
         values[values == 0] = np.nan
     if not np.isfinite(values).any():
         return {"pictures": {}}
-    low = 0.0 if name in ("fold", "removed_energy") else float(np.nanmin(values))
+    low = float(np.nanmin(values)) if name in ("sea_floor", "velocity") else 0.0
     picture = encoded(values, low, float(np.nanmax(values)), cells.edges(1), cells.edges(0))
-    return {"pictures": {"measure": picture}}
+    return {
+        "pictures": {
+            "measure": picture | {"caption": ["dead traces included"] * (name == "traces")}
+        }
+    }
 
 
 def _within(span: tuple[float, float] | None, length: int) -> tuple[int, int]:
     """The positions of which some part is in view; at least one."""
     low, high = np.clip(sorted(span or (0, length)), 0, length - 1)
-    return math.floor(low + 0.5), math.floor(high + 0.5) + 1
+    first = math.floor(low + 0.5)
+    return first, max(first + 1, math.ceil(high + 0.5))
 
 
 def _usual_kind(sides: Mapping[str, Side]) -> Kind:
     after = sides["after"]
-    if any(side.point.stack for side in sides.values()) or after.outline.stacked:
+    if after.outline.stacked or any(is_stored(side, "stack") for side in sides.values()):
         return "stack"
     by_midpoint = next(iter(after.outline.grid)) in ("cdp", "inline")
-    can_flatten = after.is_flat or after.nmo_node is not None or after.nmo is not None
-    return "stack" if by_midpoint and can_flatten else "near"
+    return "stack" if by_midpoint and (after.is_flat or after.nmo) else "near"
 
 
-def _state(picture: Picture, remarks: list[str]) -> dict[str, Any]:
+def _state(picture: Picture) -> dict[str, Any]:
     """How far a picture has come, what it leaves out, and why a side is missing."""
-    if (step := picture.cells.step) > 1:
-        what = "Each trace is the mean of {}" if picture.averaged else "One gather in {} is shown"
-        remarks = [*remarks, f"{what.format(step)}; zoom in to see each."]
+    what = "Each trace is the mean of {}" if picture.averaged else "One gather in {} is shown"
+    remarks = [f"{what.format(picture.cells.step)}; zoom in to see each."] * (
+        picture.cells.step > 1
+    )
     faults = {name: str(fault) for name, fault in picture.faults.items()}
     return {"progress": picture.progress, "remarks": remarks, "faults": faults}

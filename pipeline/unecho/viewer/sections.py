@@ -8,28 +8,30 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
 
 from unecho.core.block import Block
 from unecho.core.errors import UnechoError
 from unecho.core.survey import Survey, TimeAxis
 from unecho.methods.stacking.mean import stack
-from unecho.viewer.cache import Cache, NotReady, Place
+from unecho.runner.points import Point
+from unecho.viewer.comparisons import removed
 from unecho.viewer.display import Samples
+from unecho.viewer.files import MEASURES
+from unecho.viewer.pausing import NotReady
+from unecho.viewer.questions import Kind
 from unecho.viewer.sides import Side, positions_in
 
-Kind = Literal["stack", "near"]
-"""What stands for a gather: its stack, or its nearest trace."""
-
-MEASURES = ("fold", "removed_energy")
 VELOCITY_TIMES = 48
 """The number of evenly spaced times at which a gather's velocities are kept."""
 _READ_TRACES = 1024
 """About how many traces of a stored stack are read at a time."""
+_CHUNK_GATHERS = 16
+"""The most gathers of one stored chunk that are processed at a time."""
 
 
 @dataclass(frozen=True)
@@ -83,90 +85,105 @@ class GatherSummary:
 
 
 def summarise(gather: Block, kind: Kind) -> GatherSummary:
-    live, offset = gather.live[0], gather.offset[0]
+    live, offset, extra = gather.live[0], gather.offset[0], gather.extra
     if kind == "stack":
         trace = stack(gather.amplitude, gather.live)[0]
     else:
         trace = gather.amplitude[0, np.where(live, np.abs(offset), np.inf).argmin()] * live.any()
-    measures = {name: float(gather.extra[name][0]) for name in MEASURES if name in gather.extra}
-    measures["fold"] = float(gather.fold[0])
-    velocity = None
-    if "nmo_velocity" in gather.extra:
-        samples = np.linspace(0, gather.time.count - 1, VELOCITY_TIMES).round().astype(int)
-        velocity = gather.extra["nmo_velocity"][0, samples]
-    return GatherSummary(trace, measures, velocity)
+    measures = {n: float(extra[n][0]) for n in MEASURES if n in extra and extra[n].ndim == 1}
+    samples = np.linspace(0, gather.time.count - 1, VELOCITY_TIMES).round().astype(int)
+    velocity = extra["nmo_velocity"][0, samples] if "nmo_velocity" in extra else None
+    return GatherSummary(trace, measures | {"fold": float(gather.fold[0])}, velocity)
 
 
 def is_stored(side: Side, kind: Kind) -> bool:
     """Whether a side's section is read from a file, with no gather processed."""
-    if side.stack_file is None:
+    try:
+        file = side.stack_file
+    except (UnechoError, NotReady):
         return False
-    return kind == "stack" or side.point.file is side.stack_file
+    return bool(file) and (kind == "stack" or side.flow.stored.get(side.node) is file)
+
+
+def spread_order(count: int) -> NDArray[np.intp]:
+    """Return the numbers below `count` in an order that leaves small gaps, wherever it is cut."""
+    return np.argsort(np.argsort((np.arange(count) * 0.6180339887 + 0.5) % 1))  # The golden ratio.
 
 
 class SideTraces:
     """The cells of one side of a picture, and the work that remains to fill them."""
 
-    def __init__(self, side: Side, kind: Kind, picture: "Picture") -> None:
-        self.file = side.stack_file if is_stored(side, kind) else None
-        self.point = side.flattened if kind == "stack" and not self.file else side.point
-        self.kind, self.summaries, self.shape = kind, picture.summaries, picture.cells.shape
-        stream = self.file.stream if self.file else self.point.stream
-        self.time: TimeAxis = stream.survey.time
-        self.samples = picture.samples(self.time)
+    def __init__(self, side: Side, picture: "Picture") -> None:
+        self.kind, self.shape, self.cache = (
+            picture.kind,
+            picture.cells.shape,
+            side.flow.caches.traces,
+        )
+        self.file = side.stack_file if is_stored(side, self.kind) else None
+        self.point: Point = (
+            self.file.point if self.file else side.flattened if picture.flatten else side.point
+        )
+        survey = self.point.survey
+        self.caption = ["stack" if self.kind == "stack" or survey.stacked else "near trace"]
+        self.caption += side.caption(None if self.file else self.point)
+        self.time, self.samples = survey.time, picture.samples(survey.time)
 
         places, self.cell = picture.cells.members(picture.averaged)
-        self.places = positions_in(stream.survey, picture.cells.labels(picture.survey, places))
+        self.positions = positions_in(survey, picture.cells.labels(picture.survey, places))
         count = math.prod(self.shape)
         self.sums = np.zeros((count, self.samples.stop - self.samples.start), np.float32)
         self.counts = np.zeros(count, np.int32)
         self.measures = {name: np.full(count, np.nan, np.float32) for name in MEASURES}
         self.velocity = np.full((count, VELOCITY_TIMES), np.nan, np.float32)
-        present = np.flatnonzero(self.places[:, 0] >= 0)
+        present = np.flatnonzero(self.positions >= 0)
         self.empty = np.bincount(self.cell[present], minlength=count) == 0
-        self.todo = deque(self._batches(present, stream.chunk))
+        self.todo = deque(self._batches(present) if len(present) else ())
         self.batches = len(self.todo)
 
-    def _batches(self, members: NDArray[np.intp], chunk: Place | None) -> list[NDArray[np.intp]]:
+    def _places(self, members: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.transpose(np.unravel_index(self.positions[members], self.point.survey.shape))
+
+    def _batches(self, members: NDArray[np.intp]) -> list[NDArray[np.intp]]:
         """Members that are best read together, ordered so that the picture fills in evenly."""
-        tile = np.array(chunk or [1] * len(self.shape))
+        tile = np.array(self.point.stream.chunk or [1] * len(self.shape))
         if self.file:
             tile[-1] *= max(1, _READ_TRACES // tile.prod())
-        if not len(members):
-            return []
-        tiles, group = np.unique(self.places[members] // tile, axis=0, return_inverse=True)
+        group = np.unique(self._places(members) // tile, axis=0, return_inverse=True)[1]
         order = np.argsort(group, kind="stable")
         batches = np.split(members[order], np.flatnonzero(np.diff(group[order])) + 1)
-        # Multiples of the golden ratio leave the smallest gaps, wherever the work is stopped.
-        rank = (np.arange(len(tiles)) * 0.6180339887 + 0.5) % 1
-        spread = np.argsort(np.argsort(rank))
-        return [batches[number] for number in spread]
+        if not self.file:
+            size = _CHUNK_GATHERS
+            batches = [b[at : at + size] for b in batches for at in range(0, len(b), size)]
+        return [batches[number] for number in spread_order(len(batches))]
 
     def advance(self) -> None:
         members = self.todo[0]
-        places, cells = self.places[members], self.cell[members]
         if self.file:
+            places = self._places(members)
             first, last = places.min(axis=0), places.max(axis=0)
             region = tuple(slice(int(a), int(b) + 1) for a, b in zip(first, last, strict=True))
             traces = self.file.stacked_traces(region)[(*(places - first).T, self.samples)]
         else:
-            traces = np.array([self._process(p, c) for p, c in zip(places, cells, strict=True)])
+            traces = self._processed(members)
+        cells = self.cell[members]
         starts = np.flatnonzero(np.diff(cells, prepend=-1))
         self.sums[cells[starts]] += np.add.reduceat(traces, starts)
         self.counts[cells[starts]] += np.diff(starts, append=len(cells)).astype(np.int32)
         self.todo.popleft()
 
-    def _process(self, position: NDArray[np.intp], cell: int) -> Samples:
-        place = tuple(position.tolist())
-        summary = self.summaries.get(
-            (self.point.key, self.kind, place),
-            lambda: summarise(self.point.gather(place), self.kind),
-        )
-        for name, value in summary.measures.items():
-            self.measures[name][cell] = value
-        if summary.velocity is not None:
-            self.velocity[cell] = summary.velocity
-        return summary.trace[self.samples]
+    def _processed(self, members: NDArray[np.intp]) -> Samples:
+        read, traces = cache(partial(self.point.stream.gathers, self.positions[members])), []
+        for number, member in enumerate(members):
+            summary = self.cache.get(
+                (self.point, self.kind, int(self.positions[member])),
+                lambda: summarise(read().take(slice(number, number + 1)), self.kind),  # noqa: B023
+            )
+            for name, value in summary.measures.items():
+                self.measures[name][self.cell[member]] = value
+            if summary.velocity is not None:
+                self.velocity[self.cell[member]] = summary.velocity
+            traces.append(summary.trace[self.samples])
+        return np.array(traces)
 
     @property
     def known(self) -> NDArray[np.bool_]:
@@ -179,6 +196,8 @@ class SideTraces:
         """
         source = np.arange(len(known))
         if not (known | self.empty).all():
+            from scipy.ndimage import distance_transform_edt  # The first picture need not wait.
+
             nearest = distance_transform_edt(~known.reshape(self.shape), return_indices=True)[1]
             source = np.ravel_multi_index(tuple(nearest), self.shape).ravel()
         traces = self.sums[source]
@@ -187,35 +206,28 @@ class SideTraces:
         return traces
 
 
+@dataclass(eq=False)
 class Picture:
     """The traces of some cells on each side of a comparison."""
 
-    def __init__(
-        self,
-        sides: Mapping[str, Side],
-        kind: Kind,
-        cells: Cells,
-        summaries: Cache,
-        times: tuple[float, float] | None = None,
-    ) -> None:
-        """`times` keeps only part of each trace, as for time slices."""
-        self.sides, self.kind, self.cells = sides, kind, cells
-        self.summaries, self.times = summaries, times
-        self.survey = sides["after"].outline
+    sides: Mapping[str, Side]
+    kind: Kind
+    cells: Cells
+    flatten: bool
+    """Whether gathers that lack NMO are given it."""
+    subtracts: bool
+    """Whether the sides have the same moveout, so that their difference means something."""
+    times: tuple[float, float] | None = None
+    """Keeps only part of each trace, as for time slices."""
+
+    def __post_init__(self) -> None:
+        self.survey = self.sides["after"].outline
         self.filled: dict[str, SideTraces] = {}
         self.faults: dict[str, Exception] = {}
         """Why a side cannot be shown, or cannot yet."""
-        stored = [name for name in sides if self._is_stored(name)]
-        self.averaged = len(stored) == len(sides) and times is None
+        self._stored = [name for name, side in self.sides.items() if is_stored(side, self.kind)]
+        self.averaged = len(self._stored) == len(self.sides) and self.times is None
         """Whether each cell is the mean of all its traces. One trace a cell would alias."""
-        self._order = sorted(sides, key=lambda name: name not in stored)
-        self._stored = stored
-
-    def _is_stored(self, name: str) -> bool:
-        try:
-            return is_stored(self.sides[name], self.kind)
-        except (UnechoError, NotReady):
-            return False
 
     @property
     def nbytes(self) -> int:
@@ -238,7 +250,7 @@ class Picture:
         while name := self._next_side():
             try:
                 if name not in self.filled:
-                    self.filled[name] = SideTraces(self.sides[name], self.kind, self)
+                    self.filled[name] = SideTraces(self.sides[name], self)
                 if self.filled[name].todo:
                     self.filled[name].advance()
             except (UnechoError, NotReady) as fault:
@@ -250,7 +262,7 @@ class Picture:
 
     def _next_side(self) -> str | None:
         """A stored side if one is unfinished; or else the side that is furthest behind."""
-        waiting = [n for n in self._order if n not in self.faults and self._progress(n) < 1]
+        waiting = [n for n in self.sides if n not in self.faults and self._progress(n) < 1]
         return min(waiting, key=lambda n: (n not in self._stored, self._progress(n)), default=None)
 
     def _progress(self, name: str) -> float:
@@ -263,16 +275,23 @@ class Picture:
         ended = [name for name, fault in self.faults.items() if not isinstance(fault, NotReady)]
         return min((self._progress(name) for name in self.sides if name not in ended), default=1)
 
-    def traces(self) -> dict[str, tuple[Samples, TimeAxis]]:
-        """What there is so far of each side, "before" first."""
-        filled = {n: self.filled[n] for n in self.sides if n in self.filled}
-        filled = {name: side for name, side in filled.items() if side.known.any()}
-        return {name: (side.traces(side.known), side.time) for name, side in filled.items()}
+    def traces(self, shared: bool = False) -> dict[str, tuple[Samples, TimeAxis]]:
+        """What there is so far of each side, and of "before" less each other side.
 
-    def removed(self) -> Samples | None:
-        """Before less after, from the cells that both have."""
-        if len(self.filled) < 2 or self.filled["before"].time != self.filled["after"].time:
-            return None
-        before, after = self.filled["before"], self.filled["after"]
-        known = before.known & after.known
-        return before.traces(known) - after.traces(known) if known.any() else None
+        With `shared`, only the cells that every side has are given.
+        """
+        filled = {n: self.filled[n] for n in self.sides if n in self.filled}
+        parts = {n: (s.traces(s.known), s.time) for n, s in filled.items() if s.known.any()}
+        before = filled.get("before") if self.subtracts else None
+        for name, side in list(filled.items())[1:]:
+            if before and side.time == before.time and (known := before.known & side.known).any():
+                parts[removed(name)] = before.traces(known) - side.traces(known), side.time
+        cells = np.all([s.known for s in filled.values()], axis=0) if shared else slice(None)
+        return {name: (traces[cells], time) for name, (traces, time) in parts.items()}
+
+    def captioned(self, pictures: dict[str, Any]) -> dict[str, Any]:
+        """Return pictures of `traces`, each with the words that make its title true."""
+        for name, picture in pictures.items():
+            side = self.filled[name if name in self.filled else "after"]
+            picture["caption"] = side.caption + picture.get("caption", [])
+        return pictures

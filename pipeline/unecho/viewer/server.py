@@ -8,11 +8,12 @@ import asyncio
 import html
 import json
 import logging
+import os
 import secrets
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -20,7 +21,7 @@ from pydantic import ValidationError
 from tornado import httpserver, netutil, web
 
 from unecho.core.errors import InputError
-from unecho.viewer.opened_files import TOPICS, OpenedFiles
+from unecho.viewer.opened_files import BACKGROUND, TOPICS, OpenedFiles
 from unecho.viewer.page_files import page_files
 
 LOOPBACK = "127.0.0.1"
@@ -32,8 +33,6 @@ _POLICY = (
     "img-src data:; base-uri 'self'; form-action 'none'"
 )
 _TYPES = {"js": "text/javascript", "css": "text/css", "json": "application/json"}
-_BACKGROUND = ("section", "map")
-"""The questions that pause when any other is asked."""
 
 log = logging.getLogger(__name__)
 
@@ -75,11 +74,17 @@ class Viewer:
     def launcher(self) -> str:
         """The address of a private file that leads to the page.
 
-        A browser is started with this, because other users can read a process's arguments.
+        A browser is started with this, because other users can read a process's arguments. One
+        that is installed as a snap reads neither the temporary folder nor hidden ones, so the file
+        lies in the home folder, until the page has been loaded.
         """
-        path = Path(self._site.opened.scratch, "open.html")
-        path.write_text(f'<meta http-equiv="refresh" content="0; url={html.escape(self.url)}">')
-        return path.as_uri()
+        home = os.path.expanduser("~")
+        folder = home if os.access(home, os.W_OK) else self._site.opened.scratch
+        number, name = tempfile.mkstemp(".html", "unecho-view-", folder)
+        with open(number, "w") as file:
+            file.write(f'<meta http-equiv="refresh" content="0; url={html.escape(self.url)}">')
+        self._site.launchers.append(Path(name))
+        return Path(name).as_uri()
 
     def close(self) -> None:
         """Stop serving, and remove the temporary files."""
@@ -91,9 +96,7 @@ class Viewer:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def __repr__(self) -> str:
@@ -112,11 +115,13 @@ class _Site:
         self.opened, self.token = opened, secrets.token_urlsafe(24)
         self.files = page_files(self.token)
         self._worker = ThreadPoolExecutor(1, "unecho-viewer")
+        self._worker.submit(opened.warm_up)
         self._urgent = 0
+        self.launchers: list[Path] = []
         opened.is_wanted = lambda: self._urgent > 0
 
     async def answer(self, topic: str, given: Any) -> bytes:
-        urgent = topic not in _BACKGROUND
+        urgent = topic not in BACKGROUND
         self._urgent += urgent
         try:
             return await asyncio.wrap_future(self._worker.submit(self._work, topic, given))
@@ -133,7 +138,12 @@ class _Site:
             log.error("The viewer could not give the %s: %r", topic, error, exc_info=True)
             return json.dumps({"error": f"This failed with {error!r}."}).encode()
 
+    def remove_launchers(self) -> None:
+        while self.launchers:
+            self.launchers.pop().unlink(missing_ok=True)
+
     def close(self) -> None:
+        self.remove_launchers()
         self._urgent += 1
         self._worker.shutdown(cancel_futures=True)
         self.opened.close()
@@ -174,6 +184,7 @@ class _Guarded(web.RequestHandler):
 
 class _Page(_Guarded):
     def get(self) -> None:
+        self.site.remove_launchers()
         self.finish(self.site.files[""])
 
 

@@ -1,92 +1,66 @@
 """The flows as the user has changed them on the page: other parameters, and other picks."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 from unecho.core.errors import InputError
-from unecho.methods.base import Step
 from unecho.viewer.comparisons import Comparison
-from unecho.viewer.flow import Flow, with_velocity
+from unecho.viewer.flow import Changes, Flow, with_velocity
 from unecho.viewer.parameters import changed_step, step_yaml
-from unecho.viewer.picks import Velocities
 from unecho.viewer.questions import Question
 from unecho.viewer.sides import Side, nmo_node
 
 
 class Trial:
-    def __init__(self, comparisons: Sequence[Comparison], question: Question, velocity: Any):
-        """`velocity` serves the flows that have no NMO of their own, and may be None."""
-        if not all(
-            0 <= n < len(comparisons) for n in (question.stage, *question.entries, *question.picks)
-        ):
+    def __init__(self, comparisons: Sequence[Comparison], question: Question, velocity: str | None):
+        """`velocity` serves the flows that have no NMO of their own."""
+        numbers = question.stage, *question.entries, *question.picks
+        if not all(0 <= number < len(comparisons) for number in numbers):
             raise InputError("There is no such stage. Load the page again.")
-        self.comparisons, self.question, self.velocity = comparisons, question, velocity
-        self.comparison = comparisons[question.stage]
-        self.changes: dict[Flow, dict[int, Step]] = {one.flow: {} for one in comparisons}
-        self.repicked: str | None = None
-        self.picks_files: dict[int, str] = {}
-        """A temporary file for each set of changed picks, under the number of its `picks_owner`."""
+        self.comparison, self.velocity = comparisons[question.stage], velocity
+        self.changes = {flow: Changes() for one in comparisons for flow, _ in one.sides.values()}
         for number, entries in question.entries.items():
             one = comparisons[number]
-            if one.step and (step := changed_step(one.step, entries, one.flow.folder)) != one.step:
-                self.changes[one.flow][one.node] = step
+            if one.step:
+                make = partial(changed_step, one.step, entries, one.flow.folder)
+                if (step := one.flow.caches.small.get((number, repr(entries)), make)) != one.step:
+                    self.changes[one.flow].steps[one.node] = step
         for number, functions in question.picks.items():
             if functions:
-                self._repick(comparisons[number], number)
+                side = self.side(comparisons[number].flow, comparisons[number].node)
+                make_picks = partial(side.velocities.with_functions, functions)
+                picks = side.flow.caches.small.get((side.velocities, repr(functions)), make_picks)
+                for flow in self.changes if side.nmo_node is None else [side.flow]:
+                    self.changes[flow].picks[side.nmo_node] = picks
 
-    def _repick(self, one: Comparison, number: int) -> None:
-        side = self._side(one.flow, one.node)
-        velocities, functions = velocities_of(side), self.question.picks[number]
-        path = self.picks_files[number] = one.flow.caches.small.get(
-            (velocities, repr(functions)),
-            lambda: one.flow.scratch_file(velocities.text_with(functions)),
-        )
-        if side.nmo_node is None:
-            self.repicked = path
-        else:
-            changes = self.changes[one.flow]
-            changes[side.nmo_node] = with_velocity(one.flow.step(side.nmo_node, changes), path)
-
-    def _side(self, flow: Flow, node: int) -> Side:
-        return Side.of(flow, node, dict(self.changes[flow]), self.velocity, self.repicked)
+    def side(self, flow: Flow, node: int) -> Side:
+        return Side(flow, node, self.changes[flow], self.velocity)
 
     @cached_property
     def sides(self) -> dict[str, Side]:
-        """ "before", if the comparison has one, and "after"."""
-        one = self.comparison
-        before = {"before": self._side(*one.before)} if one.before else {}
-        return before | {"after": self._side(one.flow, one.node)}
+        return {name: self.side(*side) for name, side in self.comparison.sides.items()}
+
+    @property
+    def must_flatten(self) -> bool:
+        """Whether one side lacks the NMO that the other has, and NMO is not what is tested."""
+        flat = (side.is_flat for side in self.sides.values())
+        return not self.comparison.changes_moveout and len(set(flat)) > 1
 
     def yaml(self, picks_name: str | None) -> str:
         """The steps that have been changed, as they would stand in their workflows."""
         texts = []
         for flow, changes in self.changes.items():
-            repicked = [self.comparisons[number] for number in self.picks_files]
-            nodes = {nmo_node(flow, one.node) for one in repicked if one.flow is flow}
-            for node, step in sorted(changes.items()):
-                if node in nodes:
+            for node in sorted(n for n in {*changes.steps, *changes.picks} if n is not None):
+                step = changes.steps.get(node, flow.graph.nodes[node].step)
+                if node in changes.picks:
                     step = with_velocity(step, picks_name or "picks.csv")
                     texts += [] if picks_name else ["# Save the picks first."]
                 texts.append(step_yaml(step, flow.folder))
         return "\n".join(texts)
 
 
-def picks_owner(comparisons: Sequence[Comparison], number: int) -> int:
-    """The first comparison that is flattened by the same velocities as this one."""
-
-    def source(one: Comparison) -> tuple[Flow, int] | None:
-        node = nmo_node(one.flow, one.node)
-        return None if node is None else (one.flow, node)
-
-    return [source(one) for one in comparisons].index(source(comparisons[number]))
-
-
-def velocities_of(side: Side) -> Velocities:
-    """The picks that flatten a side's gathers."""
-    velocity = side.nmo.velocity if side.nmo else None
-    survey = side.flow.source.stream.survey
-    if list(survey.grid) != list(side.outline.grid):
-        survey = side.outline
-    key = "velocities", side.flow, tuple(survey.grid), str(velocity)
-    return side.flow.caches.small.get(key, lambda: Velocities.of(velocity, survey))
+def picks_owners(comparisons: Sequence[Comparison]) -> list[int]:
+    """Return for each comparison the first that is flattened by the same velocities."""
+    nodes = ((one.flow, nmo_node(one.flow, one.node)) for one in comparisons)
+    sources = [None if node is None else (flow, node) for flow, node in nodes]
+    return [sources.index(source) for source in sources]

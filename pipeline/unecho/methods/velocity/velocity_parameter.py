@@ -160,7 +160,7 @@ def survey_velocity(velocity: Velocity | Picks, survey: Survey) -> SurveyVelocit
         if isinstance(velocity, Picks)
         else picks_of(velocity, {*survey.grid, *survey.extra})
     )
-    picks = _in_survey_unit(picks, survey, doubt=isinstance(velocity, str | VelocityFile))
+    picks = in_survey_unit(picks, survey, doubt=isinstance(velocity, str | VelocityFile))
     field = VelocityField.of(picks.location, picks.time, picks.values)
     _check_coverage(picks, survey)
     if field.functions == 1:
@@ -178,7 +178,8 @@ def survey_velocity(velocity: Velocity | Picks, survey: Survey) -> SurveyVelocit
     return SurveyVelocity(field, picks.keys, by_trace)
 
 
-def _in_survey_unit(picks: Picks, survey: Survey, doubt: bool) -> Picks:
+def in_survey_unit(picks: Picks, survey: Survey, doubt: bool) -> Picks:
+    """Convert picks. With `doubt`, as for a file, a unit that is not stated goes by their size."""
     velocity = picks.values["velocity"]
     slowest, fastest = velocity.min(), velocity.max()
     span = f"{picks.source}: velocities of {slowest:g} to {fastest:g}"

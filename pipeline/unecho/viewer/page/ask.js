@@ -1,6 +1,6 @@
 // Questions to the server.
 
-import { $ } from "./state.js";
+import { $, state } from "./state.js";
 
 export async function ask(topic, question) {
   try {
@@ -21,7 +21,7 @@ const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
  * Only one question is out at a time. However often the function is called meanwhile, one more
  * follows, so a drag or a held key never builds a queue. An unfinished answer is asked for again.
  * `make` is given the number of such repeats, and returns the question or null. `show` is given
- * the answer, the question, and whether a newer question is due.
+ * the answer, the question, and whether a newer question or a change by the user has outdated it.
  */
 export function updater(topic, make, show) {
   let [wanted, running] = [false, false];
@@ -36,8 +36,8 @@ export function updater(topic, make, show) {
         if (wanted) [wanted, repeats] = [false, 0];
         const question = make(repeats);
         if (!question) break;
-        const start = performance.now(), answer = await ask(topic, question);
-        if (!answer.gave_way) show(answer, question, wanted);
+        const start = performance.now(), { edits } = state, answer = await ask(topic, question);
+        if (!answer.gave_way) show(answer, question, wanted || edits !== state.edits);
         unfinished = Boolean(answer.pending || answer.gave_way) || answer.progress < 1;
         if (unfinished && !wanted) await pause(Math.max(20, start + 300 - performance.now()));
       }

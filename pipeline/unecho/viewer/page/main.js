@@ -1,45 +1,58 @@
 // Starts the page, and handles its header and its keys.
 
 import { ask, updater } from "./ask.js";
+import { setUpFindings } from "./findings.js";
 import { setUpGather } from "./gather.js";
+import { keepInLink, link, restore } from "./link.js";
 import { setUpMap } from "./map.js";
 import { plotsReady } from "./plot.js";
 import { setUpSection } from "./section.js";
+import { setUpShots } from "./shots.js";
 import { setUpSidebar } from "./sidebar.js";
-import { $, clamp, clip, element, goTo, on, placeOf, question, stage, state, tell, undo } from "./state.js";
+import { setUpSpectra } from "./spectra.js";
+import { $, clamp, clip, compares, element, goTo, on, placeOf, question, shown, stage, state, tell, undo, views } from "./state.js";
 
-const SIDES = ["before", "after", "removed"], LAYOUTS = ["section", "both", "gather"];
+const LAYOUTS = ["section", "both", "gather"], NEWS_MILLISECONDS = 2000;
 
 // The server opens the data while Bokeh lays out the plots.
 state.overview = await ask("overview", {});
-state.stage = state.overview.first;
-ask("grid", question());
+if (state.overview.error) throw new Error(($("error").textContent = state.overview.error));
+restore();
+ask("grid", question(null, false));
 await plotsReady();
 
-const section = setUpSection(), map = setUpMap(section.plot), gather = setUpGather(), sidebar = setUpSidebar();
-export const plots = { section: section.plot, map: map.plot, ...gather };
+const section = setUpSection(), map = setUpMap(section.plot), shots = setUpShots(), gather = setUpGather();
+const spectra = setUpSpectra(section, gather), findings = setUpFindings();
+setUpSidebar();
+export const plots = { section: section.plot, map: map.plot, shots: shots.plot, ...gather.all, ...spectra.plots };
 
-const updateGrid = updater("grid", () => question(section.plot, false), (grid, sent, outdated) => {
-  if (outdated) return;
-  if (!grid.keys) {
-    state.grid = null;
-    for (const plot of Object.values(gather)) plot.draw(undefined, "grey");
-    return section.preview(grid.preview, grid.error ?? grid.pending);
-  }
-  if (!state.wanted) setLayout(grid.layout);
-  state.grid = grid;
+let isFirst = true;
+const updateGrid = updater("grid", () => ({ ...question(section.plot, false), near: state.origin }), (grid, sent) => {
+  if (sent.stage !== state.stage) return;
+  if (!grid.keys) return section.preview(grid.preview, grid.error ?? grid.pending);
+  if (isFirst) setLayout(LAYOUTS.includes(link.layout) ? link.layout : grid.layout);
+  [state.grid, isFirst] = [grid, false];
   state.along = grid.keys.length > 1 ? Number($("along").value) : 0;
   tell("grid");
-  goTo(placeOf(state.wanted ?? {}) ?? grid.middle);
+  goTo(placeOf(state.origin?.[1]) ?? placeOf(grid.near) ?? grid.middle, !state.origin);
 });
+
+/** Say so if a run, or anything else, has changed the files since the page was loaded. */
+async function watchFiles() {
+  const { opened, changed, error } = await ask("news", {});
+  if (error) return;
+  $("news").hidden = opened === state.overview.opened && !changed.length;
+  $("news").firstChild.textContent = `This page is out of date: ${changed.join(", ") || "the files"} changed after it was loaded.`;
+  setTimeout(watchFiles, NEWS_MILLISECONDS);
+}
 
 function press(group, value) {
   for (const button of $(group).children) button.ariaPressed = button.value === value;
 }
 
 function show(side) {
-  state.shown = stage().compares ? side : "after";
-  press("shown", stage().compares ? side : null);
+  state.wantedSide = side ?? state.wantedSide;
+  press("shown", shown());
   tell("shown");
 }
 
@@ -51,7 +64,7 @@ function setLayout(layout) {
 }
 
 function setStage(number) {
-  state.stage = clamp(number, 0, state.overview.stages.length - 1);
+  [state.stage, state.grid] = [clamp(number, 0, state.overview.stages.length - 1), null];
   tell("stage");
 }
 
@@ -68,8 +81,8 @@ function step(dimension, count) {
 const following = (values, value) => values[(values.indexOf(value) + 1) % values.length];
 
 const KEYS = {
-  " ": (stride) => show(following(stride > 1 ? SIDES.slice(0, 2) : SIDES, state.shown)),
-  1: () => show("before"), 2: () => show("after"), 3: () => show("removed"),
+  " ": (stride) => compares() && show(following(views().filter((name) => stride === 1 || !name.startsWith("removed")), shown())),
+  ...Object.fromEntries([..."123456789"].map((digit) => [digit, () => compares() && show(views()[digit - 1])])),
   "[": () => setStage(state.stage - 1), "]": () => setStage(state.stage + 1),
   arrowleft: (stride) => step(state.along, -stride), arrowright: (stride) => step(state.along, stride),
   arrowdown: (stride) => step(1 - state.along, -stride), arrowup: (stride) => step(1 - state.along, stride),
@@ -77,7 +90,7 @@ const KEYS = {
   "+": () => setClip(-1), "=": () => setClip(-1), "-": () => setClip(1),
   0: () => tell("zoom-out"),
   v: () => setLayout(following(LAYOUTS, document.body.dataset.layout)),
-  w: sidebar.nextFinding,
+  w: findings.next, s: spectra.toggle,
   "?": () => $("help").showModal(),
 };
 
@@ -100,12 +113,10 @@ document.querySelector("main").addEventListener("pointerdown", ({ target }) => t
 
 on("stage", () => {
   $("stage").value = state.stage;
-  for (const button of $("shown").children) button.disabled = !stage().compares;
-  state.grid = null;
-  show(state.shown);
+  $("shown").replaceChildren(...stage().titles.filter(compares).map(([value, title]) => element("button", title, { value })));
+  show();
   updateGrid();
 });
-on("place", () => (state.wanted = Object.fromEntries(state.grid.keys.map((key, n) => [key, state.grid.labels[n][state.place[n]]]))));
 
 document.title = `${state.overview.title} - unecho`;
 $("title").textContent = $("title").title = state.overview.title;
@@ -119,8 +130,19 @@ $("colours").onchange = () => tell("colours");
 $("zoom-out").onclick = () => tell("zoom-out");
 $("previous").onclick = () => step(state.along, -1);
 $("next").onclick = () => step(state.along, 1);
+$("news").lastChild.onclick = () => location.reload();
 $("help-open").onclick = KEYS["?"];
 $("help").querySelector("button").onclick = () => $("help").close();
 setLayout("both");
 setClip(0);
 setStage(state.stage);
+tell("saved");
+watchFiles();
+keepInLink(() => {
+  const { labels } = state.grid, rounded = (plot) => plot.zoomed("y")?.map((time) => Number(time.toFixed(4)));
+  const onMap = labels.length > 1 && { "map-y": map.plot.labelsInView("y", labels[0]), "map-x": map.plot.labelsInView("x", labels[1]) };
+  return {
+    span: section.plot.labelsInView("x", labels[state.along]), times: rounded(section.plot), "gather-times": rounded(plots.semblance),
+    ...onMap, cable: gather.cable(), shots: shots.shows(),
+  };
+});

@@ -1,10 +1,9 @@
 // The map of a 3-D survey: a measure of each bin, or a time slice. Inlines run across it.
 
 import { updater } from "./ask.js";
-import colours from "./colours.js";
+import { link, numbers } from "./link.js";
 import { Plot } from "./plot.js";
-import { percent } from "./section.js";
-import { $, clamp, goTo, keyName, on, question, state, tell, warnedPlaces } from "./state.js";
+import { $, clamp, goTo, keyName, on, percent, pictureQuestion, shown, state, tell, titleOf, unchanged, warnedRuns } from "./state.js";
 
 const FORMATS = {
   fold: String, removed_energy: percent, sea_floor: (s) => `${s.toFixed(2)} s`, velocity: Math.round,
@@ -16,29 +15,22 @@ export function setUpMap(section) {
   let answer = {}, answered = "fold";
 
   const update = updater("map", (repeats) => is3d() && plot.visible && {
-    ...question(null, $("restack").checked),
-    shows: shows(), kind: state.kind, time: Number($("slice-time").value),
+    ...pictureQuestion(null, repeats), shows: shows(), time: Number($("slice-time").value),
     spans: [..."yx"].map((axis) => plot.zoomed(axis) ?? plot.whole[axis]),
-    seconds: Math.min(0.25 * (repeats + 1), 1.5), repeat: repeats > 0,
   }, (fresh, sent) => {
     if (sent.stage !== state.stage) return;
     [answer, answered] = [fresh, sent.shows];
-    plot.box.querySelector("progress").value = fresh.progress ?? 1;
     draw();
   });
 
   function draw() {
     const { pictures = {}, faults = {} } = answer, isSlice = answered === "slice";
-    const picture = isSlice ? pictures[state.shown] : pictures.measure;
+    const picture = isSlice ? pictures[shown()] : pictures.measure;
     const fault = answer.error ?? answer.pending ?? Object.values(faults)[0];
     const waiting = answer.progress === 1 ? "This is not known at this stage." : "Working…";
-    plot.draw(picture, isSlice ? $("colours").value : "measure", picture ? "" : fault ?? waiting);
-    plot.box.title = (answer.remarks ?? []).join(" ");
-    $("map-scale").hidden = isSlice || !picture;
-    if ($("map-scale").hidden) return;
-    const [low, bar, high] = $("map-scale").children;
-    [low.textContent, high.textContent] = [picture.low, picture.high].map(FORMATS[answered]);
-    bar.style.background = `linear-gradient(to right, ${colours.measure.filter((_, n) => n % 25 === 0)})`;
+    plot.draw(picture, isSlice ? $("colours").value : "measure", picture ? "" : fault ?? waiting, answer.progress);
+    plot.title(titleOf(isSlice ? shown() : "after"), picture ? [...picture.caption, ...unchanged(), answer.remarks?.[0]] : []);
+    plot.scale(picture && !isSlice ? [picture.low, picture.high].map(FORMATS[answered]) : null);
   }
 
   function drawPlaces() {
@@ -46,9 +38,8 @@ export function setUpMap(section) {
     const [y, x] = state.place, ends = plot.whole[state.along ? "x" : "y"];
     plot.fill("cursor", { x: [x], y: [y] });
     plot.fill("line", state.along ? { x: ends, y: [y, y] } : { x: [x, x], y: ends });
-    const wanted = document.querySelector("#overlays input[value=warnings]").checked;
-    const places = wanted ? warnedPlaces().gathers : [];
-    plot.fill("warnings", { x: places.map((p) => p[1]), y: places.map((p) => p[0]) });
+    const runs = warnedRuns();
+    plot.fill("warnings", { y: runs.map(([from]) => from[0]), from: runs.map(([from]) => from[1] - 0.1), to: runs.map(([, to]) => to[1] + 0.1) });
   }
 
   function labelAxes() {
@@ -73,13 +64,18 @@ export function setUpMap(section) {
   on("grid", () => {
     $("map").hidden = $("along").hidden = !is3d();
     if (!is3d()) return sliceMoved();
-    [..."yx"].forEach((axis, n) => plot.extend(axis, -0.5, state.grid.labels[n].length - 0.5));
+    [..."yx"].forEach((axis, n) => {
+      const labels = state.grid.labels[n], linked = !plot.whole[axis] && numbers(link[`map-${axis}`]);
+      plot.extend(axis, -0.5, labels.length - 0.5);
+      if (linked) plot.zoomToLabels(axis, labels, linked);
+    });
     $("slice-time").value ||= (2 * state.grid.time[0] + state.grid.time[1]) / 3;
     labelAxes();
     moveSlice(0);
   });
   on("place along", drawPlaces);
-  on("shown colours", draw);
+  on("stage", () => { answer = {}; draw(); });
+  on("shown colours yaml", draw);
   on("display restack", update);
   on("changes", () => $("restack").checked && update());
   on("zoom-out", () => plot.zoomOut());
@@ -90,7 +86,7 @@ export function setUpMap(section) {
   plot.panWithShift();
   for (const axis of "xy") plot.onRange(axis, labelAxes);
   plot.onView("xy", () => { labelAxes(); update(); });
-  plot.onClick(({ x, y }) => goTo([y, x]));
+  plot.onClick(({ x, y }) => is3d() && goTo([y, x]));
   section.onClick(({ y }) => {
     if (is3d() && hasTime()) { $("slice-time").value = y; moveSlice(0); }
   });

@@ -1,7 +1,7 @@
 // One of the Bokeh plots that figures.py lays out.
 
 import colours from "./colours.js";
-import { $, axisLabel, clamp, element, nearest } from "./state.js";
+import { $, axisLabel, clamp, element, nearest, state, tell } from "./state.js";
 
 export async function plotsReady() {
   while (!window.Bokeh?.documents[0]?.is_idle) await new Promise((go) => setTimeout(go, 10));
@@ -12,6 +12,7 @@ export class Plot {
     this.name = name;
     this.model = Bokeh.documents[0].get_model_by_name(name);
     this.box = $(name).querySelector(":scope > .plot");
+    this.box.append(element("p", "", { className: "message" }), element("progress", "", { value: 1 }));
     this.whole = {};
     this.Pixels = this.part("picture")?.data.image[0].constructor;
   }
@@ -29,9 +30,23 @@ export class Plot {
     this.part(name).data = Object.fromEntries(Object.entries(columns).map(([k, v]) => [k, gaps(v)]));
   }
 
-  /** Draw a picture from the server; or, with none, say why. */
-  draw(picture, palette, message = "") {
+  /** Show a message over the plot, and how far its work has come. */
+  say(message, progress = 1) {
     this.box.querySelector(".message").textContent = message;
+    this.box.querySelector("progress").value = progress;
+  }
+
+  /** Label the ends of a map's colours; or hide their bar. */
+  scale(ends) {
+    const scale = $(this.name).querySelector(".scale"), [low, bar, high] = scale.children;
+    scale.hidden = !ends;
+    [low.textContent, high.textContent] = ends ?? [];
+    bar.style.background = `linear-gradient(to right, ${colours.measure.filter((_, n) => n % 25 === 0)})`;
+  }
+
+  /** Draw a picture from the server; or, with none, say why. */
+  draw(picture, palette, message = "", progress = 1) {
+    this.say(message, progress);
     const mapper = this.part("colours");
     if (mapper.palette !== colours[palette]) mapper.palette = colours[palette];
     if (picture === this.picture) return;
@@ -44,20 +59,36 @@ export class Plot {
     };
   }
 
-  title(text, aside = "") {
-    $(this.name).querySelector("h2").replaceChildren(text, element("small", ` ${aside}`));
+  /** `caption` is what the title must add to be true of the picture. */
+  title(text, caption = []) {
+    const heading = $(this.name).querySelector("h2"), words = caption.filter(Boolean).join(", ");
+    heading.replaceChildren(text, element("small", ` ${words}`));
+    heading.title = words;
   }
 
   /** Say how far an axis runs. A zoom is kept unless that has changed. */
   extend(axis, start, end) {
-    if (this.whole[axis]?.[0] === start && this.whole[axis][1] === end) return;
+    if (String(this.whole[axis]) === String([start, end])) return;
     this.whole[axis] = [start, end];
-    this.range(axis).setv({ start, end, bounds: [Math.min(start, end), Math.max(start, end)] });
+    // Bokeh would hold the new range to the old bounds, if it were given both at once.
+    for (const part of [{ bounds: null }, { start, end }, { bounds: [Math.min(start, end), Math.max(start, end)] }]) this.range(axis).setv(part);
   }
 
-  zoomOut() {
-    for (const [axis, [start, end]] of Object.entries(this.whole)) this.range(axis).setv({ start, end });
+  /** Show the part of an axis between two values; with none, all of it. */
+  zoom(axis, view) {
+    const [start, end] = this.whole[axis], [low, high] = [Math.min(start, end), Math.max(start, end)];
+    const part = view?.length === 2 && view[0] < view[1] && view[0] < high && view[1] > low ? view.map((at) => clamp(at, low, high)) : [low, high];
+    this.range(axis).setv({ start: part[+(start > end)], end: part[+(start < end)] });
   }
+
+  zoomOut() { for (const axis in this.whole) this.zoom(axis); }
+
+  /** The first and last label in view along an axis that counts positions, or null if all are. */
+  labelsInView(axis, labels) {
+    return this.zoomed(axis)?.map((at, end) => labels[clamp(Math.round(at + (end ? -0.001 : 0.001)), 0, labels.length - 1)]) ?? null;
+  }
+
+  zoomToLabels(axis, labels, ends) { this.zoom(axis, ends?.map((label, end) => nearest(labels, label) + end - 0.5)); }
 
   /** The least and greatest values in view along an axis, or null if all is in view. */
   zoomed(axis) {
@@ -71,7 +102,7 @@ export class Plot {
   /** Call a listener once a zoom, a pan or a change of size has come to rest. */
   onView(axes, listener) {
     let timer;
-    const soon = () => { clearTimeout(timer); timer = setTimeout(listener, 80); };
+    const soon = () => { clearTimeout(timer); timer = setTimeout(() => { listener(); tell("view"); }, 80); };
     for (const axis of axes) this.onRange(axis, soon);
     new ResizeObserver(soon).observe(this.box);
   }
@@ -90,7 +121,16 @@ export class Plot {
       if (at - previous < (0.6 * (last - first)) / room) continue;
       marks.set((previous = at), String(Math.round(labels[at])));
     }
-    if (!marks.size && labels.length) marks.set(first, String(Math.round(labels[first])));
+    // Labels that jump, as from one sail line to the next, have few round values among them.
+    if (marks.size < Math.max(1, room / 4) && labels.length) {
+      marks.clear();
+      for (let at = first; at <= last; at += Math.ceil((last - first + 1) / room)) marks.set(at, String(Math.round(labels[at])));
+    }
+    this.mark(axis, marks, name);
+  }
+
+  /** Write texts at some positions along an axis. */
+  mark(axis, marks, name) {
     const model = (axis === "x" ? this.model.below : this.model.left)[0];
     const key = JSON.stringify([...marks, name]);
     if (key === this[`${axis}Marks`]) return;
@@ -133,11 +173,29 @@ export class Plot {
     }, true);
   }
 
+  /** Take from Bokeh the drags that `wanted` says yes to, and tell a listener of both their ends. */
+  onDrag(wanted, listener) {
+    let from = null;
+    const follow = (event) => {
+      if (!from) return;
+      const ended = event.type === "pointerup", far = Math.hypot(event.clientX - from.clientX, event.clientY - from.clientY) >= 4;
+      if (far) listener(this.at(from), this.at(event), ended);
+      if (ended) from = null;
+    };
+    this.box.addEventListener("pointerdown", (event) => {
+      if (event.button !== 0 || !wanted(event) || !this.at(event).inside) return;
+      from = event;
+      event.stopPropagation();
+      this.box.setPointerCapture(event.pointerId);
+    }, true);
+    for (const type of ["pointermove", "pointerup"]) this.box.addEventListener(type, follow, true);
+  }
+
   /** Show in the footer what `describe` says of the point under the pointer. */
   onHover(describe) {
     this.box.addEventListener("pointermove", (event) => {
       const at = this.at(event);
-      $("readout").textContent = at.inside ? describe(at).filter(Boolean).join("  ·  ") : "";
+      $("readout").textContent = at.inside && state.grid ? describe(at).filter(Boolean).join("  ·  ") : "";
     }, true);
     this.box.addEventListener("pointerleave", () => ($("readout").textContent = ""));
   }
@@ -145,7 +203,7 @@ export class Plot {
   /** A drag draws a box to zoom to; with Shift, it pans. */
   panWithShift() {
     const choose = ({ shiftKey }) => {
-      const tool = this.part(shiftKey ? "pan" : "box");
+      const tool = this.part(shiftKey ? "pan" : "zoom");
       if (!tool.active) tool.active = true;
     };
     this.box.addEventListener("pointerdown", choose, true);

@@ -1,44 +1,12 @@
-// The run's warnings, the step's parameters, the saving of picks, and the YAML of the changes.
+// The step's parameters, the saving of picks, and the YAML of the changes.
 
 import { ask, updater } from "./ask.js";
-import { $, canUndo, element, goTo, on, placeOf, question, remember, stage, state, tell, undo } from "./state.js";
+import { $, canUndo, element, goTo, on, question, remember, stage, state, tell, undo } from "./state.js";
 
 const FIRST_PARAMETERS = ["cut_ms", "start_ms", "moveout_ms", "max_frequency", "solver", "protect_primaries"];
 const items = (texts) => texts.map((text) => element("li", text));
 
 export function setUpSidebar() {
-  const { findings, warnings, remarks } = state.overview;
-  const warned = findings.flatMap(({ worst }) => worst);
-  let visited = -1;
-
-  function visit(finding) {
-    visited = warned.indexOf(finding);
-    state.wanted = finding.labels;
-    const { stages } = state.overview, number = stages.findLastIndex(({ step }) => step === finding.step);
-    if (number >= 0 && stage().step !== finding.step) {
-      state.stage = number;
-      tell("stage");
-    } else if (state.grid && placeOf(finding.labels)) goTo(placeOf(finding.labels));
-  }
-
-  function listFindings() {
-    const count = findings.length + warnings.length;
-    $("findings-box").hidden = !count;
-    $("findings-box").querySelector("summary").textContent = `${count} warning${count > 1 ? "s" : ""} from the run`;
-    $("run-warnings").replaceChildren(...items(warnings));
-    for (const { step, message, places, worst } of findings) {
-      const text = element("p", `${step}: ${message} `), list = element("div");
-      text.append(element("b", places));
-      list.append(...worst.map((gather) => {
-        const button = element("button", gather.name, { onclick: () => visit(gather) });
-        button.append(element("small", ` ${gather.detail}`));
-        return button;
-      }));
-      $("findings").append(text, list);
-    }
-    $("remarks").replaceChildren(...items(remarks));
-  }
-
   function buildForm() {
     const { form, step } = stage(), rank = ({ name }) => FIRST_PARAMETERS.indexOf(name);
     const isFirst = (field) => form.length <= 10 || field.given || rank(field) >= 0;
@@ -48,7 +16,7 @@ export function setUpSidebar() {
     $("parameters").replaceChildren(...first.flatMap(fieldOf));
     $("more-parameters").replaceChildren(...form.filter((field) => !isFirst(field)).flatMap(fieldOf));
     $("more-box").hidden = first.length === form.length;
-    $("cut-box").hidden = step !== "demultiple";
+    $("cut-box").hidden = !stage().has_cut;
     $("cut-holds").value = form.some(({ name, given }) => name === "by_place" && given.includes("cut_ms")) ? "here" : "everywhere";
     state.about = {};
     fillForm();
@@ -80,8 +48,7 @@ export function setUpSidebar() {
   }
 
   const changedPicks = () => state.picks[stage().picks_owner] ?? [];
-  let savedPicks = "{}";
-  const unsaved = () => Object.keys(state.picks).length > 0 && JSON.stringify(state.picks) !== savedPicks;
+  const unsaved = () => Object.keys(state.picks).length > 0 && JSON.stringify(state.picks) !== state.saved.picks;
 
   function describePicks() {
     const count = changedPicks().length, functions = state.functions?.length ?? 0;
@@ -104,16 +71,17 @@ export function setUpSidebar() {
     const answer = await ask("save", { ...question(), name, replace });
     $("saved").textContent = answer.error ?? (answer.saved ? `Saved as ${answer.saved}` : "");
     if (answer.saved) {
-      [state.savedAs, savedPicks] = [name, picks];
-      updateYaml();
+      state.saved = { name, picks };
+      tell("saved");
     } else if (answer.exists) {
       $("replace").querySelector("p").textContent = `${answer.exists} exists already. Replace it with these picks?`;
       $("replace").showModal();
     }
   }
 
-  const updateYaml = updater("yaml", () => ({ ...question(), saved_as: unsaved() ? null : state.savedAs }), (answer) => {
+  const updateYaml = updater("yaml", () => ({ ...question(), saved_as: unsaved() ? null : state.saved.name }), (answer) => {
     if (answer.yaml !== undefined) $("yaml").textContent = answer.yaml;
+    tell("yaml");
   });
 
   $("previous-function").onclick = () => stepToFunction(-1);
@@ -131,11 +99,9 @@ export function setUpSidebar() {
   $("undo").onclick = undo;
   $("reset").onclick = () => { remember(); Object.assign(state, { entries: {}, picks: {} }); tell("changes"); };
   $("restack").onchange = () => tell("restack");
-  addEventListener("beforeunload", (event) => unsaved() && event.preventDefault());
+  addEventListener("beforeunload", (event) => unsaved() && navigator.userActivation?.hasBeenActive !== false && event.preventDefault());
   on("stage", buildForm);
   on("gather changes", fillForm);
   on("stage functions changes", describePicks);
-  on("changes", updateYaml);
-  listFindings();
-  return { nextFinding: () => warned.length && visit(warned[(visited + 1) % warned.length]) };
+  on("changes saved", updateYaml);
 }

@@ -6,12 +6,13 @@ export const state = {
   grid: null,
   place: [],          // The gather's position along each dimension of the grid.
   along: 0,           // The dimension that the section follows.
-  shown: "after",
+  wantedSide: "after",
   entries: {},        // Changed parameters, as YAML text, by stage.
   picks: {},          // Changed velocity functions, by the stage that owns the velocities.
-  savedAs: null,      // The name under which the picks were last saved.
+  saved: {},          // The picks as they were last saved, and the name of their file.
+  edits: 0,           // Counts changes, so that an answer from before the last one is known.
   kind: null,         // "stack" or "near", once the user has chosen.
-  wanted: null,       // The labels of the gather to show when the stage changes.
+  origin: null,       // The stage and the labels of the gather that the user last chose.
   hasSection: false,
   about: {},          // What the step chose and warned of, for the present gather.
   functions: [],      // The places that have velocity picks.
@@ -20,6 +21,12 @@ export const state = {
 
 export const $ = (id) => document.getElementById(id);
 export const stage = () => state.overview.stages[state.stage];
+export const views = () => stage().titles.map(([name]) => name);
+export const compares = () => views().length > 1;
+/** The picture on show. The user's choice outlasts a stage that has no such picture. */
+export const shown = () => (views().includes(state.wantedSide) ? state.wantedSide : "after");
+export const titleOf = (name) => Object.fromEntries(stage().titles)[name];
+export const overlay = (name) => document.querySelector(`#overlays input[value=${name}]`);
 
 /** An element whose text is never read as HTML. */
 export function element(tag, text = "", properties = {}) {
@@ -31,6 +38,7 @@ export const tell = (name) => events.dispatchEvent(new Event(name));
 export function on(names, listener) {
   for (const name of names.split(" ")) events.addEventListener(name, () => listener());
 }
+on("changes", () => state.edits++);
 
 const CLIPS = [70, 80, 90, 95, 97, 98, 99, 99.5, 99.9, 100];
 export const clip = () => CLIPS[$("clip").value];
@@ -42,12 +50,23 @@ export function question(plot, changed = true) {
   return { stage: state.stage, display, ...(changed ? { entries: state.entries, picks: state.picks } : {}) };
 }
 
-export const keyName = (key) => (key === "cdp" ? "CDP" : key[0].toUpperCase() + key.slice(1));
+/** The same for a picture that is filled in over several answers. */
+export const pictureQuestion = (plot, repeats) => ({
+  ...question(plot, $("restack").checked), kind: state.kind, seconds: Math.min(0.25 * (repeats + 1), 1.5), repeat: repeats > 0,
+});
+
+/** What a section or a map must say of itself, where the gathers have changes and it has none. */
+export const unchanged = () => ($("yaml").textContent && !$("restack").checked ? ["without your changes"] : []);
+
+export const capitalised = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const keyName = (key) => (key === "cdp" ? "CDP" : capitalised(key));
+export const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
 /** Bokeh would typeset a label that held these characters as mathematics. */
 export const axisLabel = (text) => text.replace(/[$\\]/g, "");
 export const verticalLabel = () => axisLabel(`${keyName(state.grid.vertical.name)} (${state.grid.vertical.units})`);
 export const vertical = (value) => `${value.toFixed(3)} ${state.grid?.vertical.units ?? ""}`;
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+export const labelled = (keys, labels) => Object.fromEntries(keys.map((key, n) => [key, labels[n]]));
 
 /** The position of the label that is nearest to a value, among ascending labels. */
 export function nearest(labels, value) {
@@ -60,24 +79,28 @@ export function nearest(labels, value) {
 }
 
 /** The place of a gather such as {cdp: 412}, or null if this stage's gathers have other keys. */
-export function placeOf(labels) {
+export function placeOf(labels = {}) {
   const { keys } = state.grid;
-  if (!keys.every((key) => key in labels)) return null;
-  return keys.map((key, n) => nearest(state.grid.labels[n], labels[key]));
+  return keys.every((key) => key in labels) ? keys.map((key, n) => nearest(state.grid.labels[n], labels[key])) : null;
 }
 
-/** The worst gathers that the run warned of, and the first and last place of each stretch of them. */
-export function warnedPlaces() {
-  const { findings } = state.overview;
-  const end = (range, n) => placeOf(Object.fromEntries(Object.entries(range).map(([key, ends]) => [key, ends[n]])));
-  return {
-    gathers: findings.flatMap(({ worst }) => worst).map(({ labels }) => placeOf(labels)).filter(Boolean),
-    ranges: findings.flatMap(({ ranges }) => ranges).map((range) => [end(range, 0), end(range, 1)]).filter(([from]) => from),
-  };
+export const labelsHere = () => labelled(state.grid.keys, state.place.map((at, n) => state.grid.labels[n][at]));
+
+/** Each run of gathers that was warned of, as the places of its first and last in this grid. */
+export function warnedRuns() {
+  const { keys, labels } = state.grid, last = keys.length - 1;
+  const findings = overlay("warnings").checked ? state.overview.findings.filter((one) => String(one.keys) === String(keys)) : [];
+  return findings.flatMap(({ runs }) => runs).flatMap((run) => {
+    const from = labels.map((held, n) => nearest(held, run[n])), to = from.with(last, nearest(labels[last], run.at(-1)));
+    const label = labels[last][from[last]], isHeld = run[last] <= label && label <= run.at(-1) && (!last || labels[0][from[0]] === run[0]);
+    return isHeld ? [[from, to]] : [];
+  });
 }
 
-export function goTo(place) {
+/** Show a gather. Unless the user chose it, it only stands in for `origin` at another stage. */
+export function goTo(place, chosen = true) {
   state.place = place.map((at, n) => clamp(Math.round(at), 0, state.grid.labels[n].length - 1));
+  if (chosen) state.origin = [state.stage, labelsHere()];
   tell("place");
 }
 
