@@ -130,6 +130,7 @@ def calibrate(
         other = controls.fit(power, depths, "water_layer")
         if other[0].found and other[0].quietening > _CLEARLY_BETTER * fit.quietening:
             method, (fit, terms) = "water_layer", other
+    depths = depths if fit.found else ghosts[0]  # 3-D SRME may still find the multiples.
     return Calibration(_with(predictor, power, method=method, depths=depths, terms=terms), fit)
 
 

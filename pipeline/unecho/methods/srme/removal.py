@@ -128,8 +128,17 @@ class Removal:
         return self.lines[self.line_of[position]].settings, self.output, self.side
 
     def __call__(self, block: Block, inputs: Inputs) -> Result:
-        subtraction, causes = Subtraction(block, self.output, self.side), [""] * len(block)
-        for one, rows in self._by_line(inputs.own):
+        subtraction = Subtraction(block, self.output, self.side)
+        return subtraction.result(self.subtract(subtraction, inputs, np.arange(len(block))))
+
+    def subtract(
+        self, subtraction: Subtraction, inputs: Inputs, chosen: NDArray[np.intp]
+    ) -> list[str]:
+        """Subtract the multiples of some of a block's gathers. Return the `causes` of `result`."""
+        block = subtraction.block
+        causes = [""] * len(block)
+        for one, places in self._by_line(inputs.own[chosen]):
+            rows = chosen[places]
             if (predictor := one.predictor) is None or one.calibration.fit is None:
                 continue
             shots = self.shot_of[inputs.own[rows]].astype(np.intp)
@@ -147,7 +156,7 @@ class Removal:
                 if flat.get(gather, True):
                     message = _FLAT_EARTH if gather in flat else _NO_PREDICTION
                     subtraction.notes.append(Note(gather, message))
-        return subtraction.result(causes)
+        return causes
 
 
 def _runs(

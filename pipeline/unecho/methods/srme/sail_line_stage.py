@@ -89,8 +89,7 @@ def _calibrate(
 def sail_line_stage(
     lines: Sequence[CalibratedLine], survey: Survey, output: str, side: tuple[str, ...]
 ) -> Stage:
-    """Return the stage whose outputs are `survey`. It warns of lines that it leaves as they are."""
-    _announce(survey, lines)
+    """Return the stage whose outputs are `survey`."""
     removal, block, model, spectra = Removal.of(lines, survey.counts.size, output, side), 1, 0, 0
     for one in lines:
         if predictor := one.predictor:
@@ -114,7 +113,7 @@ def sail_line_stage(
     )
 
 
-def _announce(survey: Survey, lines: Sequence[CalibratedLine]) -> None:
+def announce(survey: Survey, lines: Sequence[CalibratedLine], *, by_name: bool) -> None:
     """Log or warn, once for each reason, of the lines that are not done in the usual way."""
     reasons: dict[tuple[bool, str], list[int]] = {}
     for one in lines:
@@ -143,7 +142,7 @@ def _announce(survey: Survey, lines: Sequence[CalibratedLine]) -> None:
         reasons.setdefault((is_warning, reason), []).append(one.line.number)
     for (is_warning, reason), numbers in reasons.items():
         place = ""
-        if len(lines) > 1:
+        if by_name:
             more = f" and {len(numbers) - _MOST_NAMED} more" * (len(numbers) > _MOST_NAMED)
             named = ", ".join(map(str, numbers[:_MOST_NAMED]))
             place = f"on sail line{'s' * (len(numbers) > 1)} {named}{more}, "
@@ -160,6 +159,7 @@ def _recorded(lines: Sequence[CalibratedLine]) -> dict[str, Any]:
     for name in dict.fromkeys(name for choices in each.values() for name in choices):
         values = [choices[name] for choices in each.values() if name in choices]
         usual[name] = statistics.median_low(values)
+    usual["dimensions"] = 2
     usual["flat_earth"] = any(choices.get("flat_earth") for choices in each.values())
     if any(one.predictor for one in lines):
         usual.pop("subtracted", None)

@@ -9,9 +9,10 @@ from unecho.core.options import OutputFile
 from unecho.core.stream import Stage, Stream
 from unecho.formats.segy import state_of
 from unecho.methods.base import Step, require_gathers
+from unecho.methods.srme.areal.stage import areal_stage
 from unecho.methods.srme.calibration import LINE_SOURCE, POINT_SOURCE, Choices
 from unecho.methods.srme.refusals import REFUSED_STATES, refuse_unsuitable
-from unecho.methods.srme.sail_line_stage import calibrated_lines, sail_line_stage
+from unecho.methods.srme.sail_line_stage import announce, calibrated_lines, sail_line_stage
 from unecho.methods.srme.subtraction import EXTRAS
 
 
@@ -28,6 +29,9 @@ class Srme(Step):
     expensive = True
     reads_neighbours = True
 
+    dimensions: Literal[2, 3] | None = None
+    """Whether multiples bounce along each cable, or all over the sea surface. By default it is 3
+    for a sail line that has several cables, or another line beside it. See [3-D](srme-3d.md)."""
     method: Literal["surface", "water_layer"] | None = None
     """Whether to predict all surface multiples, or only those of the water layer. `water_layer`
     models a round trip in the water. By default it is tried where the nearest offset is greater
@@ -66,8 +70,13 @@ class Srme(Step):
         refuse_unsuitable(stream, check_data=self.check_data)
         output = replace(survey, extra={**survey.extra, **EXTRAS})
         side = tuple(name for name in ("multiples", "prediction") if getattr(self, name))
-        lines = calibrated_lines(stream, self._choices(stream), self.water_depth)
-        return sail_line_stage(lines, output, self.output, side)
+        choices = self._choices(stream)
+        lines = calibrated_lines(stream, choices, self.water_depth)
+        stage, in_2d = sail_line_stage(lines, output, self.output, side), lines
+        if self.dimensions == 3 or (self.dimensions is None and self.source != "line"):
+            stage, in_2d = areal_stage(stream, stage, lines, choices, forced=bool(self.dimensions))
+        announce(survey, in_2d, by_name=len(lines) > 1)
+        return stage
 
     def _choices(self, stream: Stream) -> Choices:
         power = {"point": POINT_SOURCE, "line": LINE_SOURCE, None: None}[self.source]
