@@ -14,6 +14,7 @@ from unecho.core.readers import FromStorage
 from unecho.formats.document import Document
 from unecho.formats.source import open_source
 from unecho.methods import all_steps
+from unecho.methods.base import bind
 from unecho.runner.graph import SOURCE
 from unecho.runner.kept import KeptResults
 from unecho.runner.plan import Plan
@@ -155,3 +156,21 @@ def test_a_gather_that_changes_gets_a_new_fingerprint_and_only_a_change_gives_on
     unchanged = first.keys.values == changed.keys.values
     assert not unchanged.any() or np.array_equal(before[unchanged], after[unchanged])
     assert not np.isin(first.keys.values, plans[0].at(SOURCE).keys.values).any()
+
+
+@pytest.mark.parametrize(
+    ("step", "key", "value"),
+    [
+        ("demultiple", "reference_offset", 1e-7),
+        ("demultiple", "max_frequency", 1e-7),
+        ("demultiple", "max_frequency", 1e9),
+        ("gain", "agc_ms", 1e9),
+        ("partial_stack", "spacing", 1e9),
+        ("sea_floor", "depth", 1e9),
+        ("srme", "aperture", 1e-7),
+    ],
+)
+def test_a_value_far_outside_the_data_is_refused_before_any_gather_is_read(plans, step, key, value):
+    unreadable = replace(plans[0].source.stream, read=None, headers=None)
+    with pytest.raises(unecho.InputError, match=f"{step}.{key} is .*Check the value"):
+        bind(all_steps()[step].model_validate({key: value}), unreadable)

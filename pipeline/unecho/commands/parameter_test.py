@@ -27,6 +27,7 @@ from unecho.runner.outputs.staging import Target
 from unecho.runner.overrides import place_of, with_overrides
 from unecho.runner.placeholders import refuse_unfilled
 from unecho.runner.plan import Plan, open_plan
+from unecho.runner.record import Record
 from unecho.runner.workflow import Workflow, parse_workflow
 
 GATHERS = 3
@@ -61,7 +62,7 @@ def run_trials(
     }
     number = _tested_node(document, key, list(variants.values()))
     workflow, target = next(iter(variants.values())), Target(path, digest(trial))
-    with holding([target], force), open_plan(workflow) as plan:
+    with Record(key).keeping_warnings(), holding([target], force), open_plan(workflow) as plan:
         if skipped := plan.at(workflow.graph.nodes[number].parent).skipped:
             log.info(
                 "Parameters left open are chosen here from gathers that skip %s; a run may differ",

@@ -68,9 +68,9 @@ def check_input(options: InputOptions) -> None:
                 f"{path}: no such file, and nothing matches it. Check the path; in a workflow "
                 "it is relative to the workflow file."
             )
-        if is_cube(path) and len(options.path) > 1:
+        if (cube := is_cube(path)) and len(options.path) > 1:
             raise InputError(f"{path}: a cube must be the only input. Run each on its own.")
-        if not is_cube(path) and fs.isdir(path):
+        if not cube and fs.isdir(path):
             raise InputError(
                 f"{path}: this is a folder, and not a finished cube. To read the files in it, "
                 f"give a pattern such as {path}/*.sgy."
@@ -94,7 +94,8 @@ def open_source(
     A cube in another order is regathered on each read, which suits a few gathers. A workflow and
     `unecho.open` sort it instead.
     """
-    check_input(options)
+    if label is None:  # A run has checked the files, and each look at a bucket is a request.
+        check_input(options)
     if not is_cube(options.path[0]):
         supplier = supplier_of(options, mapper)
         return open_segy(options.path, options, index_folder, mapper, supplier, label)

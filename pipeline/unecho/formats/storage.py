@@ -114,8 +114,11 @@ def read_ranges(path: str, ranges: Sequence[tuple[int, int]]) -> list[bytes]:
         return parts
 
 
-def write_whole(path: str, content: bytes | memoryview) -> None:
-    """Write a file so that a reader finds the old content or the new, and never a part."""
+def write_whole(path: str, content: bytes | memoryview, *, sync: bool = True) -> None:
+    """Write a file so that a reader finds the old content or the new, and never a part.
+
+    Without `sync` it does not wait for the disk, so a power cut may leave the file damaged.
+    """
     if is_url(path):
         filesystem(path).pipe_file(path, bytes(content))
         return
@@ -126,7 +129,8 @@ def write_whole(path: str, content: bytes | memoryview) -> None:
         with open(temporary, "wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         os.replace(temporary, path)
     finally:
         if os.path.exists(temporary):

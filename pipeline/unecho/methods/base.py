@@ -12,6 +12,7 @@ from unecho.core.state import SPOKEN, State
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey
 from unecho.formats.segy import state_of
+from unecho.methods.scales import check_scales
 
 Role = Literal[
     "filter",
@@ -101,6 +102,7 @@ def bind(step: Step, stream: Stream, prepare: Callable[[], Stage] | None = None)
     `prepare` takes the place of the step's own method, as a choice that was kept does.
     """
     _check_state(step, stream.survey)
+    check_scales(step.name, step, stream.survey)
     stage = prepare() if prepare else step.prepare(stream)
     entry = {"step": step.name, **step.model_dump(mode="json"), **stage.resolved}
     leaves = step.leaves if stage.leaves is None else stage.leaves

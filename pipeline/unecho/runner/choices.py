@@ -60,7 +60,7 @@ def save_choice(path: str, key: int, choice: Choice, shared: Sequence[Any] = ())
     with suppress(OSError, StorageError, pickle.PicklingError, TypeError, AttributeError):
         Pickler(content, 5).dump(choice)
         content.write(_signature(key, content.getvalue()))
-        write_whole(path, content.getbuffer())
+        write_whole(path, content.getbuffer(), sync=False)
 
 
 def load_choice(path: str, key: Callable[[], int], shared: Sequence[Any] = ()) -> Choice | None:

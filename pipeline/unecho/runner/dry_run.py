@@ -55,10 +55,12 @@ def dry_run_plan(
         stream = open_source(workflow.input, index, session.map)
         plan = Plan.of(workflow, replace(stream, scratch=f"{folder}/steps"), source, kept)
         plan.mapper, plan.runs_user_code = session.mapper, False
+        plan.enter_in(record)
         for number in graph.needed(graph.visible):
             plan.at(number)
         plan.enter_in(record)
-        reused = [entry for point in plan.points.values() if (entry := _reused(point))]
+        points = dict.fromkeys(plan.points.values())
+        reused = [entry for point in points if (entry := _reused(point))]
         wanted = _wanted(plan, missing, {} if force else targets)
         passes = passes_for(wanted, session.capacity, workflow.settings.block_gathers)
         seconds = sum(_time(work, session) for work in passes if work.items)
@@ -66,7 +68,7 @@ def dry_run_plan(
     stored = [
         {"step": point.name, "bytes": size}
         for work in passes
-        for point in plan.points.values()
+        for point in points
         for files, size in work.stored.items()
         if size and files in (point.files, point.sort_input)
     ]

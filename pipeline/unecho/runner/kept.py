@@ -23,7 +23,14 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, NonNegativeInt, model_validator
 
 from unecho.core.options import Options, byte_size, is_url
-from unecho.formats.storage import StorageError, list_files, read_json, remove, write_json
+from unecho.formats.storage import (
+    StorageError,
+    json_text,
+    list_files,
+    read_json,
+    remove,
+    write_whole,
+)
 
 _UNKNOWN: Mapping[str, Any] = {"input": "", "used": 0.0, "depth": 0, "unfinished": None}
 INPUTS_KEPT, LEAST_BUDGET = 4, 2_000_000_000
@@ -102,7 +109,8 @@ class KeptResults:
         with suppress(OSError, StorageError):
             if not self.run:
                 unfinished = (read_json(f"{folder}/use.json") or {}).get("unfinished")
-            write_json(f"{folder}/use.json", about | {"unfinished": unfinished})
+            text = json_text(about | {"unfinished": unfinished})
+            write_whole(f"{folder}/use.json", text.encode(), sync=False)
 
     def on_finish(self, folder: str, tidy: Callable[[], None]) -> None:
         """Have a finished run call a function that removes the stale files of a folder."""

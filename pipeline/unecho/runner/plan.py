@@ -30,7 +30,7 @@ from unecho.runner.kept import KeptResults, nearest_folder
 from unecho.runner.outputs.fingerprint import input_fingerprint
 from unecho.runner.outputs.staging import state_folder
 from unecho.runner.passes import WantedFiles, passes_for
-from unecho.runner.points import Point, PointStep, source_point
+from unecho.runner.points import Point, PointStep, identity, source_point
 from unecho.runner.record import Record
 from unecho.runner.workflow import Workflow
 
@@ -91,7 +91,7 @@ class Plan:
     """Gives the cluster's mapper, with its progress under a label. Without one, threads work."""
     runs_user_code: bool = True
     """If false, a step that would run the user's code passes its gathers on unchanged."""
-    _entered: set[int] = field(default_factory=set, init=False)
+    _entered: set[Point] = field(default_factory=set, init=False)
 
     @classmethod
     def of(cls, workflow: Workflow, stream: Stream, source: str, kept: KeptResults) -> "Plan":
@@ -141,8 +141,15 @@ class Plan:
         return self.points[self.workflow.graph.nodes[number].parent]
 
     def _add(self, number: int) -> None:
+        """Branches that begin with the same steps share their points."""
         graph = self.workflow.graph
-        self.points[number] = self._after(self._parent(number), graph.nodes[number].step)
+        parent, step = self._parent(number), graph.nodes[number].step
+        same = (
+            p
+            for p in self.points.values()
+            if p.parent is parent and p.step and identity(p.step) == identity(step)
+        )
+        self.points[number] = next(same, None) or self._after(parent, step)
         for child in graph.children(number):
             self.points[number].keep_for(graph.nodes[child].step)
 
@@ -237,11 +244,15 @@ class Plan:
     def enter_in(self, record: Record) -> None:
         """Record and log what the input holds, and what has been chosen since the last call."""
         for number, point in self.points.items():
-            if number == SOURCE and number not in self._entered:
+            if number == SOURCE and point not in self._entered:
                 self._enter_input(record)
-            elif number not in self._entered and not self.workflow.graph.nodes[number].hidden:
-                _enter_step(record, number, point)
-        self._entered = set(self.points)
+            elif number != SOURCE and not self.workflow.graph.nodes[number].hidden:
+                if point.parent and point.parent.skipped and number in record.steps:
+                    continue  # What a run chose, on the true data, stands.
+                record.steps[number] = point.survey.history[-1]
+                if point not in self._entered:
+                    _log_choices(point)
+            self._entered.add(point)
 
     def _enter_input(self, record: Record) -> None:
         record.survey = found = self.summary()
@@ -275,13 +286,10 @@ class Plan:
         )
 
 
-def _enter_step(record: Record, number: int, point: Point) -> None:
+def _log_choices(point: Point) -> None:
     if not (point.parent and point.step and point.stage):
         return
     skipped = ", ".join(point.parent.skipped)
-    if skipped and number in record.steps:
-        return  # What a run chose, on the true data, stands.
-    record.steps[number] = point.survey.history[-1]
     given = point.step.model_dump(mode="json")
     chosen = [
         f"{name}={textwrap.shorten(readable(value), 80, placeholder=' ...')}"

@@ -177,17 +177,17 @@ class Point:
 
     def known_stage(self, step: Step) -> Stage | None:
         """Return `stage_for`, if that needs no gathers to be read."""
-        if (stage := self._stages.get(_identity(step))) or self.quick:
+        if (stage := self._stages.get(identity(step))) or self.quick:
             return stage
         choice = self._load(self._folder_after(step), "stage", partial(self._choice_key, step))
         return self._bound(step, choice.repeated) if choice else None
 
     def _bound(self, step: Step, prepare: Callable[[], Stage]) -> Stage:
-        stage = self._stages[_identity(step)] = bind(step, self.stream, prepare)
+        stage = self._stages[identity(step)] = bind(step, self.stream, prepare)
         return stage
 
     def _choice_key(self, step: Step) -> int:
-        return value_digest(self.keys.whole, self.survey, _identity(step), file_contents(step))
+        return value_digest(self.keys.whole, self.survey, identity(step), file_contents(step))
 
     def _remember(self, folder: str, about: Any, at: Positions, compute: Callable[[], Any]) -> Any:
         key = value_digest(about, self.keys.base[at], self.keys.salt)
@@ -216,12 +216,12 @@ class Point:
 
     def sort_files(self, step: Step) -> TraceFiles:
         """Return the files in which a sort keeps these gathers' traces."""
-        if _identity(step) not in self._sorts:
+        if identity(step) not in self._sorts:
             sort = self.stage_for(step).sort
             assert isinstance(sort, TraceStore)
             files = sort.files("", self.survey.shape, self.stream.reader, self.kept.writes)
-            self._sorts[_identity(step)] = self._found(files, self._folder_after(step))
-        return self._sorts[_identity(step)]
+            self._sorts[identity(step)] = self._found(files, self._folder_after(step))
+        return self._sorts[identity(step)]
 
     def is_all_in(self, files: BlockFiles) -> bool:
         return bool(files.files.holds(self.survey.counts.size).all())
@@ -307,7 +307,8 @@ class Point:
         return stream or self.stream
 
 
-def _identity(step: Step) -> int:
+def identity(step: Step) -> int:
+    """Return a digest that is the same for steps which do and write the same."""
     return value_digest(step.name, step.model_dump(mode="json", warnings=False))
 
 
@@ -330,9 +331,9 @@ def source_point(stream: Stream, kept: KeptResults, fingerprint: str, *reading: 
 
     The whole input's `fingerprint` counts only if the stream does not tell its gathers apart.
     """
-    survey, identity = stream.survey, getattr(stream, "identity", None)
+    survey = stream.survey
     traces = int(survey.counts.sum(dtype=np.int64))
     kept.input_bytes = traces * survey.gather_bytes // survey.traces
-    about = fingerprint if identity is None else None, *reading
-    keys = partial(GatherKeys.labelled, survey, identity, about)
+    about = fingerprint if stream.identity is None else None, *reading
+    keys = partial(GatherKeys.labelled, survey, stream.identity, about)
     return Point(stream, kept, value_digest(kept.input), keys)

@@ -64,6 +64,7 @@ class Production:
         """Each round makes what can be reached, and the kept files that the next round reads."""
         plan, waiting = self.plan, list(missing)
         needed = plan.workflow.graph.needed([output for output in missing if not output.hidden])
+        plan.enter_in(self.record)
         while True:
             with self.record.phase("prepare"):
                 blocked = plan.prepare({*needed, *also_prepare})

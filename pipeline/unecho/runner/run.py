@@ -222,8 +222,8 @@ def _write_report(
 def _index_folder(workflow: Workflow, force: bool) -> str:
     """The trace table is kept with the first output, so that a rerun scans only new files."""
     folder = index_folder(workflow)
-    # Earlier releases kept a sort index there.
-    for other in (*subfolders(os.path.dirname(folder), "index-"), *[folder] * force):
+    # Earlier releases kept a sort index and scratch there.
+    for other in (*subfolders(os.path.dirname(folder), ("index-", "scratch")), *[folder] * force):
         remove(other)
     return folder
 

@@ -48,7 +48,7 @@ def test_the_autocorrelation_is_that_of_the_window_and_dead_traces_give_zero():
     ("steps", "message"),
     [
         ([Deconvolution(gap_ms=0.12)], "Is it in seconds"),
-        ([Deconvolution(gap_ms=1e9)], "ms of lags"),
+        ([Deconvolution(gap_ms=1e5)], "ms of lags"),
         ([Deconvolution(gap_ms=40, window_ms=(0.2, 0.7))], "Widen window_ms"),
         ([Autocorrelation(window_ms=(2000, 3000))], "holds 0 ms"),
         ([Autocorrelation(), Deconvolution(gap_ms=8)], "in time_lag"),

@@ -10,7 +10,8 @@ folder is as safe on NFS as in object storage. A file holds, in order:
 
 Each of these records ends in a 64-bit word that brings the sum of its words to a value which
 follows from the file's name and the record's place. So any stretch can be checked by itself, at
-the speed of memory, and sound bytes in the wrong place fail as damaged ones do.
+the speed of memory, and sound bytes in the wrong place fail as damaged ones do. For that reason
+no writer waits for the disk.
 """
 
 import json
@@ -122,7 +123,7 @@ class BlockFiles:
             self.refresh()
         if self.writes and len(self.files.names):
             index = self.files.index(keys)
-            write_whole(f"{self.folder}/{_index_name(index)}", index.tobytes())
+            write_whole(f"{self.folder}/{_index_name(index)}", index.tobytes(), sync=False)
 
     def refresh(self) -> None:
         self.files = self.files.marked(self._listing()[0])
@@ -157,7 +158,7 @@ class BlockFiles:
 
     def write(self, file: int, block: Block, tally: Tally) -> None:
         if self.writes:
-            write_whole(self._path(file), self._encode(file, block, tally))
+            write_whole(self._path(file), self._encode(file, block, tally), sync=False)
 
     def _encode(self, file: int, block: Block, tally: Tally) -> memoryview:
         table, places = self._table(block)
@@ -193,7 +194,7 @@ class BlockFiles:
         content = self._encode(file, block, found)
         with suppress(OSError, StorageError):  # The reader has what it needs in any case.
             if self.writes:
-                write_whole(self._path(file), content)
+                write_whole(self._path(file), content, sync=False)
         return read(OpenFile(name, lambda place, size: content[place : place + size]))
 
     def _path(self, file: int) -> str:

@@ -259,7 +259,7 @@ def _discard(folder: str) -> None:
     remove(folder)
 
 
-def subfolders(folder: str, prefix: str) -> list[str]:
+def subfolders(folder: str, prefix: str | tuple[str, ...]) -> list[str]:
     fs = filesystem(folder)
     names = map(os.path.basename, fs.ls(folder, detail=False)) if fs.exists(folder) else ()
     return [f"{folder}/{name}" for name in names if name.startswith(prefix)]
