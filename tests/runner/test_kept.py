@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import unecho
+from tests.geometry import towed
 from tests.lines import DEMULTIPLE, write_flow
 from tests.support import cli
 from tests.surveys import Double, Mix, add_test_steps
@@ -95,6 +96,32 @@ def test_a_change_of_input_code_or_a_file_that_a_step_reads_is_noticed(
     monkeypatch.setattr("unecho.runner.gather_keys.program_digest", lambda: "other")
     assert "double" in ran(unecho.run(flow, overrides={"demultiple.cut_ms": 90}))
     assert len(list(tmp_path.glob("out/.unecho/kept/mix-*/blocks/*/*"))) == 2 + 1  # And an index.
+
+
+def test_a_new_sail_line_redoes_only_what_it_reaches_and_moves_no_bin(tmp_path, prepared):
+    table = towed.sail(lines=4, guns=1, shots=8, feather=1)
+    sort = {"sort": {"gather": ["inline", "crossline"], "binning": {"size": [12.5, 50]}}}
+    steps = ["double", "mix", sort, "double", "stack", {"write": "out/stack.zarr"}]
+    flow = write_flow(
+        tmp_path, steps, input={"path": "sail*.sgy", "gather": "shot"}, block_gathers=4
+    )
+    for line in 1, 2, 3:
+        towed.write(tmp_path / f"sail{line}.sgy", table, table["line"] == line)
+    unecho.run(flow)
+    three = result(tmp_path)
+    towed.write(tmp_path / "sail4.sgy", table, table["line"] == 4)
+    Double.seen.clear()
+    nightly, four = unecho.run(flow), result(tmp_path)
+    # `double` tells the shots that it sees, and after the sort the inline of each bin.
+    assert [key for key in Double.seen if key < 4000] == list(range(3101, 3109))
+    assert sum(key > 4000 for key in Double.seen) < 0.6 * four.fold.size
+    for name in "cdp_x", "cdp_y":
+        np.testing.assert_array_equal(
+            four[name].sel(inline=three.inline, crossline=three.crossline), three[name]
+        )
+    fresh = unecho.run(flow, force=True)
+    xr.testing.assert_identical(four, result(tmp_path))
+    assert (nightly["counts"], nightly["note_totals"]) == (fresh["counts"], fresh["note_totals"])
 
 
 def test_a_later_select_limits_what_is_computed(tmp_path, prepared):

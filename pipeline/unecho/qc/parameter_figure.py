@@ -102,7 +102,10 @@ def stacks_picture(
             draw(axes[0, column], f"{name}: {value}", block)
             if (share := shares.get(value)) is not None:
                 draw(
-                    axes[1, column], f"Less {first}: {share:.1%}", block, reference.amplitude[:, 0]
+                    axes[1, column],
+                    f"Change from {first}: {share:.1%}",
+                    block,
+                    reference.amplitude[:, 0],
                 )
         if all(block.time == reference.time for block, _ in stacks.values()):
             plots.share_left_axis(axes[0])

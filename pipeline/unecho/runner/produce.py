@@ -77,6 +77,7 @@ class Production:
                 break
         for number in needed:
             if (found := plan.points[number].sort_input) and found not in self._filled:
+                self._filled.add(found)
                 count = len(found.files.names)
                 self.record.blocks.update(total=count, reused=count)
 
