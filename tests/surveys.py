@@ -1,7 +1,6 @@
 """Small shot-ordered surveys with full geometry, written by segyio, and steps to run on them."""
 
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -93,16 +92,15 @@ class Mix(Step):
 
     def prepare(self, stream):
         survey = stream.survey
-        apply = partial(_mix, survey.shape[0])
         return Stage(
-            survey, apply, side={"added": survey}, takes=Around(2, survey.shape[0]), block_gathers=5
+            survey, _mix, side={"added": survey}, takes=Around(2, survey.shape[0]), block_gathers=5
         )
 
 
-def _mix(length, block, inputs):
+def _mix(block, inputs):
     added = np.zeros_like(block.amplitude)
     for index, place in enumerate(inputs.own):
-        for other in range(max(0, place - 2), min(length, place + 3)):
+        for other in inputs.taken[abs(inputs.taken - place) <= 2]:
             added[index] += inputs.read(np.array([other])).amplitude[0, 0]
     added *= np.isfinite(block.offset)[..., None]
     side = {"added": replace(block, amplitude=added)}

@@ -52,7 +52,7 @@ def flow_in(folder):
         {"sort": {"gather": ["inline", "crossline"], "binning": {"size": [25, 25]}}},
         {"nmo": {"velocity": "bare/velocity.csv"}},
         {"demultiple": {"solver": "least_squares", "min_fold": 4}},
-        hold("stack", "inline", 6),
+        hold("stack", "inline", 5006),
         "stack",
         {"write": "out/stack.zarr"},
     ]
@@ -69,8 +69,10 @@ def kill_when_saved(flow, progress):
     command = [sys.executable, "-m", "unecho", "run", flow]
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE) as driver:
         try:
+            deadline = time.monotonic() + 300
             while not list(flow.parent.glob(f"out/.unecho/{progress}")):
                 assert driver.poll() is None, driver.stderr.read().decode()
+                assert time.monotonic() < deadline
                 time.sleep(0.05)
         finally:
             with suppress(ProcessLookupError):

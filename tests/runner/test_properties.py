@@ -9,10 +9,14 @@ import xarray as xr
 
 import unecho
 from tests.support import ricker, whole
+from unecho.core.block import Block
 from unecho.core.hashing import value_digest
 from unecho.core.readers import FromStorage
+from unecho.core.tally import Tally
 from unecho.formats.document import Document
+from unecho.formats.segy import state_of
 from unecho.formats.source import open_source
+from unecho.geometry.columns import COLUMNS
 from unecho.methods import all_steps
 from unecho.methods.base import bind
 from unecho.runner.graph import SOURCE
@@ -139,6 +143,11 @@ def plan_of(workflow, folder, change=None):
     return Plan.of(workflow, stream, "", kept)
 
 
+def point_after(plan, name):
+    outputs = plan.workflow.graph.outputs
+    return plan.at(next(output.node for output in outputs if output.path.endswith(f"/{name}.zarr")))
+
+
 @pytest.fixture(scope="module")
 def plans(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
@@ -148,9 +157,7 @@ def plans(tmp_path_factory):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_gather_that_changes_gets_a_new_fingerprint_and_only_a_change_gives_one(plans, name):
-    outputs = plans[0].workflow.graph.outputs
-    node = next(output.node for output in outputs if output.path.endswith(f"/{name}.zarr"))
-    first, same, changed = (plan.at(node) for plan in plans)
+    first, same, changed = (point_after(plan, name) for plan in plans)
     assert first.keys.whole == same.keys.whole != changed.keys.whole
     before, after = whole(first.stream).amplitude, whole(changed.stream).amplitude
     unchanged = first.keys.values == changed.keys.values
@@ -174,3 +181,31 @@ def test_a_value_far_outside_the_data_is_refused_before_any_gather_is_read(plans
     unreadable = replace(plans[0].source.stream, read=None, headers=None)
     with pytest.raises(unecho.InputError, match=f"{step}.{key} is .*Check the value"):
         bind(all_steps()[step].model_validate({key: value}), unreadable)
+
+
+def test_states_follow_from_a_history_and_its_entries_can_be_pasted(plans):
+    for name in "nmo", "inverse_nmo", "gain", "inverse_gain", "demultiple", "sort", "deghost":
+        point = point_after(plans[0], name)
+        entry = dict(point.survey.history[-1])
+        all_steps()[entry.pop("step")].model_validate(entry)
+        assert ("leaves" in entry) == (name == "deghost")  # The others' names imply it.
+        expected = {
+            "nmo": {"flattened"},
+            "gain": {"gained", "levelled"},
+            "demultiple": {"flattened", "moveout_multiples_removed"},
+            "sort": {"sorted"},
+            "deghost": {"deghosted"},
+        }
+        assert state_of(point.survey) == expected.get(name, set())
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "sort"])
+def test_a_step_declares_the_columns_that_it_asks_for_and_adds(plans, name, monkeypatch):
+    point, asked, column = point_after(plans[0], name), set(), Block.column
+    before, step = point.parent.stream, point.step
+    positions = np.arange(min(4, point.survey.counts.size))
+    block = before.gathers(point.mapping.own(positions))
+    monkeypatch.setattr(Block, "column", lambda self, key: asked.add(key) or column(self, key))
+    made = before.operation(point.stage)(block, positions, Tally()).block
+    assert asked <= {*step.reads, "offset", *before.survey.grid}
+    assert (made.extra.keys() - block.extra.keys()) & {*COLUMNS} <= {*step.writes}

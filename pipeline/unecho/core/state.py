@@ -45,6 +45,16 @@ def state_after(before: Iterable[State], history: Iterable[Mapping[str, Any]]) -
     return frozenset().union(*layers)
 
 
+def with_effect(
+    entry: Mapping[str, Any], undoes: Iterable[State], leaves: Iterable[State]
+) -> Mapping[str, Any]:
+    """Return a history's entry, with what its step undoes and leaves if it does not imply that."""
+    effect = list(undoes), list(leaves)
+    if _effect(entry) == effect:
+        return entry
+    return {**entry, "undoes": effect[0], "leaves": effect[1]}
+
+
 def _effect(entry: Mapping[str, Any]) -> tuple[Iterable[State], Iterable[State]]:
     """Return what a step undoes and leaves.
 

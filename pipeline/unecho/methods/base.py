@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from unecho.core.errors import InputError
 from unecho.core.options import Options
-from unecho.core.state import SPOKEN, State
+from unecho.core.state import SPOKEN, State, with_effect
 from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey
 from unecho.formats.segy import state_of
@@ -74,7 +74,9 @@ class Step(Options):
     @model_validator(mode="before")
     @classmethod
     def _from_shorthand(cls, given: Any) -> Any:
-        is_bare = cls.shorthand and not isinstance(given, Mapping | Step)
+        if isinstance(given, Mapping):  # An entry of a run's record may be pasted as it is.
+            return {key: value for key, value in given.items() if key not in ("undoes", "leaves")}
+        is_bare = cls.shorthand and not isinstance(given, Step)
         return {cls.shorthand: given} if is_bare else given
 
     def load_user_code(self) -> None:
@@ -106,9 +108,7 @@ def bind(step: Step, stream: Stream, prepare: Callable[[], Stage] | None = None)
     stage = prepare() if prepare else step.prepare(stream)
     entry = {"step": step.name, **step.model_dump(mode="json"), **stage.resolved}
     leaves = step.leaves if stage.leaves is None else stage.leaves
-    effects = {"undoes": step.undoes, "leaves": leaves}
-    effect = {key: list(states) for key, states in effects.items() if states}
-    history = (*stream.survey.history, entry | effect)
+    history = (*stream.survey.history, with_effect(entry, step.undoes, leaves))
     side = {
         name: replace(survey, history=(*stream.survey.history, entry | {"output": name}))
         for name, survey in stage.side.items()

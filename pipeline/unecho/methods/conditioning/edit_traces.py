@@ -62,6 +62,7 @@ class EditTraces(Step):
     """
 
     name: ClassVar[str] = "edit_traces"
+    reads = ("line", "record", "shot_point", "cable", "channel")
     notes_file: ClassVar[str | None] = "edits"
     note_columns: ClassVar[tuple[str, ...]] = (
         "channel",

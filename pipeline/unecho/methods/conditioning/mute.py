@@ -43,6 +43,7 @@ class Mute(Step):
     """
 
     name: ClassVar[str] = "mute"
+    writes = ("mute_start", "mute_end")
     role = "correction"
 
     top_ms: MuteLine | float | Literal["auto"] | None = None

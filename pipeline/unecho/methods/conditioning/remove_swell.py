@@ -52,6 +52,7 @@ class RemoveSwell(Step):
     """
 
     name: ClassVar[str] = "remove_swell"
+    reads = ("cable", "channel")
 
     ratio: float = Field(3.5, ge=1.5)
     """A burst has this many times the neighbours' amplitude at low frequencies. Lower it to take

@@ -37,6 +37,7 @@ class Static(Step):
     """
 
     name: ClassVar[str] = "static"
+    reads = (*STATICS, "source_depth", "receiver_depth", "source_elevation", "receiver_elevation")
     role = "correction"
     writes = STATICS
 

@@ -35,6 +35,7 @@ class SeparateVsp(Step):
     """
 
     name: ClassVar[str] = "separate_vsp"
+    reads = ("receiver_depth", "receiver_elevation")
 
     velocity: Velocity
     """Stacking velocities at the well against two-way time, as for `nmo`."""

@@ -24,6 +24,7 @@ class Srme(Step):
     """
 
     name: ClassVar[str] = "srme"
+    reads = ("line", "cable", "source_x", "source_y", "receiver_x", "receiver_y")
     role = "multiples"
     refuses = REFUSED_STATES
     expensive = True
