@@ -34,4 +34,4 @@ class Caches:
         self.pictures = Cache(100_000_000, lambda picture: picture.nbytes)
         self.points = Cache(100)
         self.small = Cache(50)
-        """Picks, sea floors, panels, and what steps found in the gathers that they sampled."""
+        """Changed steps, picks, sea floors, panels and semblances."""

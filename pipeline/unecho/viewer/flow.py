@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from unecho.core.errors import InputError, UnechoWarning
-from unecho.core.stream import Stage, Stream
+from unecho.core.stream import Stream
 from unecho.formats.velocity import Picks
 from unecho.methods.base import Step, bind
 from unecho.methods.stacking.stack import Stack
@@ -129,9 +129,9 @@ class Flow:
         """
 
         def make() -> Point:
-            if isinstance(stream := parent.stream, PausingStream):
-                parent.keep_for(step)
-                stream.lasting.add(parent.stream.reader)
+            parent.keep_for(step)
+            if isinstance(sampled := parent.quick or parent.stream, PausingStream):
+                sampled.lasting.add(sampled.reader)
             with collecting_warnings() as found:
                 point = self._after(parent, step, picks, chosen_on, keep)
             self.warnings[point] = found
@@ -158,13 +158,10 @@ class Flow:
             return parent.then(step, stage)
         if not picks and (keep or step.expensive or step.role == "sort"):
             return self.plan.then(parent, step)
-        return parent.then(step, self._stage(parent, step, picks))
-
-    def _stage(self, parent: Point, step: Step, picks: Picks | None) -> Stage:
-        if not picks and (known := parent.known_stage(step)):
-            return known
         given = with_velocity(step, picks) if picks else step
-        return bind(step, parent.stream, partial(given.prepare, parent.quick or parent.stream))
+        prepare = partial(given.prepare, parent.quick or parent.stream)
+        known = None if picks else parent.known_stage(step)
+        return parent.then(step, known or bind(step, parent.stream, prepare))
 
 
 def _check_sort(parent: Point, step: Step) -> None:
@@ -177,8 +174,8 @@ def _check_sort(parent: Point, step: Step) -> None:
     if size > _MOST_SORTED_BYTES / (8 if is_slow else 1):
         raise Unavailable(
             "Not available: no run has kept the sorted gathers, and this survey is too large to "
-            "sort here. Run the workflow, with room in its `keep` budget, or add a step such as "
-            "`- write: sorted.zarr` after the sort."
+            "sort here. Run the workflow, with --force if it is up to date and with room in its "
+            "`keep` budget; or add a step such as `- write: sorted.zarr` after the sort."
         )
 
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, UnechoError
-from unecho.core.wording import counted
+from unecho.core.wording import counted, readable
 from unecho.methods.velocity.nmo import Nmo
 from unecho.runner.points import Point
 from unecho.viewer import gathers
 from unecho.viewer.display import flip_pictures, plain
 from unecho.viewer.flow import Unavailable, with_velocity
-from unecho.viewer.parameters import as_text
 from unecho.viewer.pausing import NotReady
 from unecho.viewer.picks import Function
 from unecho.viewer.questions import GatherQuestion
@@ -147,9 +146,11 @@ def _position(point: Point, labels: Mapping[str, Any]) -> int:
 def _about_step(side: Side, position: int) -> dict[str, Any]:
     """What the step chose for itself, what it warned of, and what it found in this gather."""
     point, above = side.made, side.flow.graph.lineage(side.node)[:-1]
-    found = gathers.result_at(side.flow, point, position).notes if point is side.point else ()
+    is_radon = bool(point.step and point.step.role == "radon")
+    is_computed = is_radon or point is side.point
+    found = gathers.result_at(side.flow, point, position).notes if is_computed else ()
     notes = [f"{note.message} {note.detail}".strip() for note in found]
-    if point.step and point.step.role == "radon" and side.changes.touch(above):
+    if is_radon and side.changes.touch(above):
         notes.append(f"What {point.name} chooses is from before your changes above it.")
     if point.skipped and point.stage and point.stage.resolved:
         notes.append(f"Its choices are from gathers that skip {', '.join(point.skipped)}.")
@@ -177,4 +178,4 @@ def gather_near(side: Side, labels: Mapping[str, int], target: Side) -> dict[str
 
 def _in_brief(value: Any) -> str:
     is_long = isinstance(value, list) and any(isinstance(item, Mapping) for item in value)
-    return f"chosen at {counted(len(value), 'place')}" if is_long else as_text(value)
+    return f"chosen at {counted(len(value), 'place')}" if is_long else readable(value)

@@ -59,7 +59,8 @@ class OpenedFiles:
         check_velocity(self.velocity)
         self._scratch = tempfile.TemporaryDirectory(prefix="unecho-view-")
         self.scratch = self._scratch.name
-        self._paths, self._new = paths, partial(Opener, overrides or {}, self.scratch, run_code)
+        self._paths = [resolve_path(path) for path in paths]
+        self._new = partial(Opener, overrides or {}, self.scratch, run_code)
         self._open()
         self.is_wanted: Callable[[], bool] = lambda: False
         """Whether another question is waiting, for which the filling of a picture should pause."""
@@ -83,10 +84,8 @@ class OpenedFiles:
 
     def news(self, question: asked.Question) -> Answer:
         """Which files are open, and which of them have changed since, as in another run."""
-        return {
-            "opened": digest([*self._opener.stamps.values()]),
-            "changed": self._opener.changed(),
-        }
+        opener = self._opener
+        return {"opened": digest([*opener.stamps.values()]), "changed": opener.changed()}
 
     def overview(self, question: asked.Question) -> Answer:
         """What there is to see. It reads no traces. Files that have changed are opened again."""
@@ -171,13 +170,11 @@ class OpenedFiles:
             raise InputError("No pick has been changed, so there is nothing to save.")
         text, folder = picks_csv(side.velocities.picks, state_unit=True), side.flow.folder
         try:
-            return {"saved": save_picks(text, folder, question.name, question.replace)}
+            return {"saved": save_picks(text, folder, name := question.name, question.replace)}
         except FileExistsError as error:
             return {"exists": error.filename}
         except OSError as error:
-            raise InputError(
-                f"{folder}: cannot write {question.name} ({error.strerror})."
-            ) from None
+            raise InputError(f"{folder}: cannot write {name} ({error.strerror}).") from None
 
     def _trial(self, question: asked.Question) -> Trial:
         return Trial(self.comparisons, question, self.velocity)

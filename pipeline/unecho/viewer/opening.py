@@ -46,8 +46,8 @@ class Opener:
 
     def open(self, paths: Sequence[str]) -> list[Comparison]:
         """Return the stages. An output that is named alone stands for the workflow behind it."""
-        listing = f"{resolve_path(paths[0]).removesuffix('/trials.json')}/trials.json"
-        if len(paths) == 1 and paths[0].rstrip("/").endswith((".trials", "trials.json")):
+        listing = f"{paths[0].removesuffix('/trials.json')}/trials.json"
+        if len(paths) == 1 and paths[0].endswith((".trials", "trials.json")):
             return [self._trials(listing)]
         documents = [_workflow_at(path, alone=len(paths) == 1) for path in paths]
         stray = next((key for key in self.overrides if not key.lower().startswith("input.")), None)
@@ -79,7 +79,7 @@ class Opener:
             self._watch(one)
         source = SurveyFile(options, tempfile.mkdtemp(dir=self.scratch))
         source.check()
-        name = os.path.basename(resolve_path(path))
+        name = os.path.basename(path)
         return Flow(name, os.getcwd(), {SOURCE: source}, self.caches, self.scratch)
 
     def _workflow(self, document: Document) -> Flow:
@@ -116,7 +116,7 @@ class Opener:
 def _workflow_at(path: str, alone: bool) -> Document | None:
     if path.lower().endswith((".yaml", ".yml")):
         return load_document(path, "workflow file")
-    written = alone and read_json(f"{state_folder(resolve_path(path))}/finished.json")
+    written = alone and read_json(f"{state_folder(path)}/finished.json")
     if not (path.lower().endswith(".json") or written):
         return None
     from unecho.commands.report import workflow_behind  # It loads Matplotlib.

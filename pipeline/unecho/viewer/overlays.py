@@ -24,17 +24,14 @@ _FLOOR_GATHERS = 100
 
 
 def stored_measure(side: Side, name: str, cells: Cells) -> NDArray[np.floating] | None:
-    """A measure of each cell that needs no gather to be read, if there is one.
-
-    Of the gathers in a cell it gives the worst value, such as the least fold, so that one bad
-    gather still shows when a whole line is in view.
-    """
+    """A measure of each cell that a run has stored, if there is one."""
     stored = (file.measures.get(name) for file in (side.file, side.stack_file) if file)
-    values: Any = next((found for found in stored if found is not None), None)
-    if name == "traces":
-        values = None if side.outline.stacked else side.outline.counts
-    if values is None or values.shape != side.outline.shape:
-        return None
+    values = next((found for found in stored if found is not None), None)
+    return None if values is None else worst_in_cells(values, name, cells)
+
+
+def worst_in_cells(values: NDArray[Any], name: str, cells: Cells) -> NDArray[np.floating]:
+    """Such as each cell's least fold, so that one bad gather shows when a whole line is in view."""
     values = values[tuple(slice(part.start, part.stop) for part in cells.ranges)].astype(float)
     reduce = np.fmax if name in ("removed_energy", "multiples_left") else np.fmin
     for axis, part in enumerate(cells.ranges):

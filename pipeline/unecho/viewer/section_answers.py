@@ -17,10 +17,11 @@ from unecho.viewer.sides import Side
 from unecho.viewer.spectra import box_curves
 from unecho.viewer.trial import Trial
 
-_MAP_CELLS = {True: 400, False: 128}
-"""The most cells along a side of the map, where they are read and where they are computed."""
+_READ_CELLS, _COMPUTED_CELLS = 400, 128
+"""The most cells along a side of the map."""
 _SLAB_BYTES = 24_000_000
 """The traces around a time slice are kept up to this size, so that nearby slices come at once."""
+_DONE: dict[str, Any] = {"progress": 1, "remarks": [], "faults": {}}
 
 
 def _picture(trial: Trial, kind: Kind, cells: Cells, times: Any = None) -> Picture:
@@ -61,7 +62,7 @@ def section_answer(
         "kind": kind,
         "positions": centres.tolist(),
         **{name: plain(overlays.measure(picture, name)) for name in ("fold", "multiples_left")},
-        "removed_energy": plain(overlays.removed_energy(picture, of_gathers)),
+        "removed_energy": plain(overlays.removed_energy(picture, of_gathers), 7),
         "removed_from": "gather" if of_gathers else "section",
         **_state(picture),
     }
@@ -81,23 +82,21 @@ def map_answer(trial: Trial, question: MapQuestion, go_on: Callable[[], bool]) -
         raise InputError("Only a 3-D survey has a map.")
     if shows not in (*MEASURES, "velocity", "slice"):
         raise InputError("There is no such map.")
-    spans = [
-        _within(s, n) for s, n in zip(question.spans or (None, None), survey.shape, strict=True)
-    ]
-    cells = Cells.of(spans, [_MAP_CELLS[True]] * 2)
+    spans = list(map(_within, question.spans or (None, None), survey.shape))
+    cells = Cells.of(spans, [_READ_CELLS] * 2)
     of_gathers = trial.comparison.is_demultiple
-    if shows not in ("slice", "velocity") and (shows != "removed_energy" or of_gathers):
+    if shows in MEASURES and (shows != "removed_energy" or of_gathers):
         values = overlays.stored_measure(sides["after"], shows, cells)
         values = overlays.sea_floor(sides, cells) if shows == "sea_floor" else values
-        if values is None and shows == "fold":  # Only by reading them are live traces known.
-            values, shows = overlays.stored_measure(sides["after"], "traces", cells), "traces"
         if values is not None:
-            return _measure_map(values, shows, cells) | {"progress": 1, "remarks": [], "faults": {}}
+            return _measure_map(values, shows, cells) | _DONE
+        if shows == "fold" and not survey.stacked:  # Only by reading them are live traces known.
+            counts = overlays.worst_in_cells(survey.counts, shows, cells)
+            return _measure_map(counts, shows, cells, "dead traces included") | _DONE
 
-    shows = question.shows
     kind = question.kind or _usual_kind(sides)
     if shows != "slice" or not any(is_stored(side, kind) for side in sides.values()):
-        cells = Cells.of(spans, [_MAP_CELLS[False] // (1 if shows == "slice" else 2)] * 2)
+        cells = Cells.of(spans, [_COMPUTED_CELLS // (1 if shows == "slice" else 2)] * 2)
     time = survey.time
     sample = int(np.clip(round((question.time - time.start) / time.interval), 0, time.count - 1))
     slab = max(4, _SLAB_BYTES // (4 * math.prod(cells.shape)))
@@ -112,13 +111,11 @@ def map_answer(trial: Trial, question: MapQuestion, go_on: Callable[[], bool]) -
         velocity = overlays.velocity_of_cells(picture, velocities)
         knots = overlays.velocity_times(survey)
         weights = [np.interp(time.values[sample], knots, row) for row in np.eye(len(knots))]
-        state = _state(picture) | ({"progress": 1, "remarks": []} if from_picks else {})
+        state = _DONE if from_picks else _state(picture)
         return _measure_map(velocity @ np.array(weights), shows, cells) | state
     picture.work(go_on)
     if shows == "slice":
-        return {"pictures": _slices(picture, time.values[sample], question.display)} | _state(
-            picture
-        )
+        return _slices(picture, time.values[sample], question.display) | _state(picture)
     if shows == "removed_energy":
         values = overlays.removed_energy(picture, of_gathers)
     else:
@@ -133,25 +130,19 @@ def _slices(picture: Picture, seconds: float, display: Display) -> dict[str, Any
     }
     level = display.level(next(iter(slices.values()))) if slices else 1.0
     shape, edges = picture.cells.shape, (picture.cells.edges(1), picture.cells.edges(0))
-    drawn = {
-        n: encoded(values.reshape(shape), -level, level, *edges) for n, values in slices.items()
-    }
-    return picture.captioned(drawn)
+    drawn = {n: encoded(one.reshape(shape), -level, level, *edges) for n, one in slices.items()}
+    return {"pictures": picture.captioned(drawn)}
 
 
-def _measure_map(values: Any, name: str, cells: Cells) -> dict[str, Any]:
+def _measure_map(values: Any, name: str, cells: Cells, *caption: str) -> dict[str, Any]:
     values = np.array(values, np.float32).reshape(cells.shape)
-    if name in ("fold", "traces"):
+    if name == "fold":
         values[values == 0] = np.nan
     if not np.isfinite(values).any():
         return {"pictures": {}}
     low = float(np.nanmin(values)) if name in ("sea_floor", "velocity") else 0.0
     picture = encoded(values, low, float(np.nanmax(values)), cells.edges(1), cells.edges(0))
-    return {
-        "pictures": {
-            "measure": picture | {"caption": ["dead traces included"] * (name == "traces")}
-        }
-    }
+    return {"pictures": {"measure": picture | {"caption": caption}}}
 
 
 def _within(span: tuple[float, float] | None, length: int) -> tuple[int, int]:
@@ -171,9 +162,8 @@ def _usual_kind(sides: Mapping[str, Side]) -> Kind:
 
 def _state(picture: Picture) -> dict[str, Any]:
     """How far a picture has come, what it leaves out, and why a side is missing."""
-    what = "Each trace is the mean of {}" if picture.averaged else "One gather in {} is shown"
-    remarks = [f"{what.format(picture.cells.step)}; zoom in to see each."] * (
-        picture.cells.step > 1
-    )
+    n = picture.cells.step
+    what = f"Each trace is the mean of {n}" if picture.averaged else f"One gather in {n} is shown"
+    remarks = [f"{what}; zoom in to see each."] * (n > 1)
     faults = {name: str(fault) for name, fault in picture.faults.items()}
     return {"progress": picture.progress, "remarks": remarks, "faults": faults}

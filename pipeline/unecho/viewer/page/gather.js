@@ -152,7 +152,7 @@ export function setUpGather() {
   }
 
   on("stage", () => { // Another stage's pictures must not stand under this one's name.
-    [gather, spectra] = [{}, {}];
+    gather = spectra = { pending: "Working…" };
     for (const curve of [cut, picks]) curve.show(null);
     drawGather();
     drawSpectra();

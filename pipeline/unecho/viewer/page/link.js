@@ -6,6 +6,9 @@ const CONTROLS = ["gain", "clip", "colours", "along", "map-shows", "slice-time"]
 export const link = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 export const numbers = (text) => text?.split(",").map(Number).filter(Number.isFinite);
 
+/** A browser may deny a frame, such as a notebook's, its store. */
+const store = (() => { try { return sessionStorage; } catch { return {}; } })();
+
 /** Take the stage, the gather and the controls from the link, and the changes from this tab's store. */
 export function restore() {
   const { stages, first } = state.overview, numberOf = (name) => stages.findIndex((one) => one.name === name);
@@ -20,11 +23,11 @@ export function restore() {
 
   // The changes go by the names of their stages, since the workflow may have been edited meanwhile.
   const renamed = (changes, name) => Object.fromEntries(Object.entries(changes).map(([key, value]) => [name(key), value]).filter(([key]) => key !== -1));
-  const { entries = {}, picks = {}, saved = {} } = JSON.parse(sessionStorage[document.baseURI] ?? "{}");
+  const { entries = {}, picks = {}, saved = {} } = JSON.parse(store[document.baseURI] ?? "{}");
   Object.assign(state, { entries: renamed(entries, numberOf), picks: renamed(picks, numberOf), saved });
   on("changes saved", () => {
     const [entries, picks] = [state.entries, state.picks].map((changes) => renamed(changes, (number) => stages[number].name));
-    sessionStorage[document.baseURI] = JSON.stringify({ entries, picks, saved: state.saved });
+    store[document.baseURI] = JSON.stringify({ entries, picks, saved: state.saved });
   });
 }
 

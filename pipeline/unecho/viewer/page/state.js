@@ -60,7 +60,7 @@ export const unchanged = () => ($("yaml").textContent && !$("restack").checked ?
 
 export const capitalised = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const keyName = (key) => (key === "cdp" ? "CDP" : capitalised(key));
-export const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
+export const percent = (share) => `${Number((100 * share).toPrecision(share < 1 ? 2 : 3))}%`;
 /** Bokeh would typeset a label that held these characters as mathematics. */
 export const axisLabel = (text) => text.replace(/[$\\]/g, "");
 export const verticalLabel = () => axisLabel(`${keyName(state.grid.vertical.name)} (${state.grid.vertical.units})`);
