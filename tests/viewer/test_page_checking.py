@@ -25,6 +25,13 @@ BANDPASS = {"bandpass": {"frequencies": [3, 7, 30, 40]}}
 END = ["stack", {"write": "out/stack.zarr"}]
 SHOTS = {"path": "line.sgy", "gather": "shot"}
 RIGHT = "\ue014"
+HOLD_ANSWERS = """(window.held = { fetch, topics: ["semblance"] },
+window.fetch = async (topic, more) => {
+  const answer = await held.fetch.call(window, topic, more);
+  if (held.topics.includes(topic)) await new Promise((go) => (held[topic] = go));
+  held[topic] = null;
+  return answer;
+}, 0)"""
 
 
 @pytest.fixture(scope="module")
@@ -186,19 +193,17 @@ def test_every_warning_is_on_the_map(page, tmp_path, monkeypatch):
 
 def test_quick_picks_all_stay_and_outlast_a_reload(page, sorted_flow):
     browser = page(sorted_flow)
-    # Every answer about the semblance comes late, between two clicks.
-    browser.value(
-        "(window.quick = fetch, window.fetch = async (topic, more) => { const answer = await "
-        "quick(topic, more); if (topic === 'semblance') await new Promise((go) => (window.release "
-        "= go)); return answer; }, 0)"
-    )
-    times = [0.1, 0.5, 0.7, 1.1]
-    for time in times:
-        browser.click("semblance", 1700, time)
-        if time != times[0]:
-            browser.value("(release(), window.release = null)")
-        browser.wait_for("window.release", 60)
-    browser.value("(window.fetch = quick, release())")
+    browser.value(HOLD_ANSWERS)
+    times = [0.1, 0.5, 0.7]
+    browser.click("semblance", 1700, times[0])
+    browser.wait_for("held.semblance", 30)
+    browser.value("held.topics.push('gather')")
+    browser.click("semblance", 1700, times[1])
+    # The answer that knows only the first pick comes after the second was made.
+    browser.value("(held.semblance(), await new Promise((go) => setTimeout(go, 300)))")
+    browser.click("semblance", 1700, times[2])
+    browser.wait_for("held.gather", 30)
+    browser.value("(window.fetch = held.fetch, held.gather())")
     picked = source(browser, "semblance.points")
     assert picked["y"] == pytest.approx(sorted([0.3, 0.9, *times]), abs=0.01)
     browser.enter("#parameter-start_ms", "300")
