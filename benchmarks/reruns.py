@@ -50,13 +50,15 @@ def _row(name: str, again: Measured, fresh: Measured, *stacks: xr.Dataset) -> tu
     return name, again.seconds, *(f"{x:.0%}" for x in (*shares, srme)), "yes" if same else "NO"
 
 
-def run(folder: Path, shots: int = 128) -> str:
+def run(folder: Path, kinds: tuple[int, ...] = (2, 3)) -> str:
+    """`kinds` are the dimensions of SRME. Lines have six cables, and lie 300 m apart."""
     folder = folder / "reruns"
     if not (folder / "survey").exists():
-        sizes = "--set", f"shots.lines={LINES}", "--set", f"shots.count={shots}"
-        measure(*UNECHO, "synth", RECIPE, folder / "survey", *sizes)
+        sizes = f"shots.lines={LINES}", "shots.cables=6", "shots.count=40"
+        settings = (f"--set={size}" for size in sizes)
+        measure(*UNECHO, "synth", RECIPE, folder / "survey", "--no-primaries", *settings)
     rows = []
-    for dimensions in 2, 3:
+    for dimensions in kinds:
         shutil.rmtree(work := folder / "work", ignore_errors=True)
         (work / "arrived").mkdir(parents=True)
         flow = _flow(work, dimensions)
@@ -67,12 +69,12 @@ def run(folder: Path, shots: int = 128) -> str:
         xr.testing.assert_equal(
             seven.cdp_x.sel(inline=six.inline, crossline=six.crossline).variable, six.cdp_x.variable
         )
-        cut = "--set", "demultiple.cut_ms=90"
-        recut, other = _run(flow, *cut)
         fresh, expected = _run(flow, "--force")
         rows.append(_row(f"A seventh line, {dimensions}-D SRME", nightly, fresh, seven, expected))
-        if dimensions == 3:
+        if dimensions == 2:
+            cut = "--set", "demultiple.cut_ms=90"
+            recut, other = _run(flow, *cut)
             fresh, expected = _run(flow, "--force", *cut)
-            rows.append(_row("A changed `cut_ms`", recut, fresh, other, expected))
+            rows.append(_row("A changed `cut_ms`, 2-D SRME", recut, fresh, other, expected))
     shares = ["Of a full run", "Of its workers' time", "Of its SRME"]
     return table(["Second run", "Seconds", *shares, "Equals a full run"], rows)

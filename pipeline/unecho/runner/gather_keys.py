@@ -80,13 +80,17 @@ def _sums(takes: Takes, keys: Hashes, positions: Sequence[int]) -> Hashes:
 
 
 def _digests(settings: Callable[[int], Any], count: int) -> Hashes:
-    digests, known = np.empty(count, np.uint64), dict[int, tuple[Any, int]]()
-    for position in range(count):
-        value = settings(position)
+    """Each object is hashed once, however many gathers have it, alone or in a tuple."""
+    known: dict[int, tuple[Any, int]] = {}
+
+    def digest(value: Any) -> int:
+        if type(value) is tuple:
+            return value_digest(*map(digest, value))
         if id(value) not in known:
             known[id(value)] = value, value_digest(value)  # Holding the value keeps its id unique.
-        digests[position] = known[id(value)][1]
-    return digests
+        return known[id(value)][1]
+
+    return np.array([digest(settings(position)) for position in range(count)], np.uint64)
 
 
 @cache
