@@ -30,6 +30,8 @@ def readable(value: object, digits: int = 4) -> str:
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(readable(part, digits) for part in value) + "]"
+    if isinstance(value, float) and value == round(value, 2):
+        return f"{value + 0.0:.15g}"  # A step has rounded it, so that it can be pasted.
     if isinstance(value, float):
         return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value + 0.0:.{digits}g}"
     if value is None or isinstance(value, bool):

@@ -36,6 +36,8 @@ from unecho.runner.workflow import Workflow
 
 MOST_STORED_BYTES = 256_000_000
 """With no run, files are filled up to this size: a few sorted gathers would need most anyway."""
+_LOGGED_CHARACTERS = 240
+"""Of one choice: enough to paste a binning or a cut. The record has the whole of a longer one."""
 
 log = logging.getLogger(__name__)
 
@@ -292,7 +294,7 @@ def _log_choices(point: Point) -> None:
     skipped = ", ".join(point.parent.skipped)
     given = point.step.model_dump(mode="json")
     chosen = [
-        f"{name}={textwrap.shorten(readable(value), 80, placeholder=' ...')}"
+        f"{name}={textwrap.shorten(readable(value), _LOGGED_CHARACTERS, placeholder=' ...')}"
         for name, value in point.stage.resolved.items()
         if value != given.get(name)
     ]
