@@ -91,22 +91,8 @@ def quality(folder: Path, seed: int = 1) -> str:
         alone = corrected(clean, velocity, work / "alone.sgy", ["srme"], [])
         files = raw, peer, radon, first, both, alone
         columns.append([scores(file, answer) if file else "not installed" for file in files])
-        if earth == "slope" and seed == 1:
-            _draw_stacks(
-                {"Input": raw, "Radon alone": radon, "SRME, then Radon": both, "Answer": answer}
-            )
     names = ["Input", "`suradon`", "`demultiple`", "`srme`", "`srme`, then `demultiple`"]
     return table(["", *EARTHS], zip([*names, "`srme` on the answer"], *columns, strict=True))
-
-
-def _draw_stacks(files: dict[str, Path]) -> None:
-    figure, axes = panels(len(files), height=5)
-    clip = None
-    for panel, (title, path) in zip(axes, files.items(), strict=True):
-        gathers, cdp, _ = wave_line.gathers(path)
-        section = gathers[:, :10].mean(axis=1) * wave_line.TIME
-        clip = show(panel, section, cdp, wave_line.TIME, title, clip=clip, label="CDP")
-    save(figure, "srme_slope", "")
 
 
 def _with_bubble(shots: np.ndarray) -> np.ndarray:
@@ -175,15 +161,11 @@ def first_multiple_db(
 
 
 def field(folder: Path) -> str:
-    """The field gathers, and a ray-traced line from a point source. It also draws them."""
-    sizes = ["shots.count=100", "spreading=true", "recording.samples=1000", "layers.0.relief=30"]
-    recipe, ray_traced = ROOT / "datasets/marine_line.yaml", folder / "ray_traced.sgy"
-    measure(*UNECHO, "synth", recipe, ray_traced, "--force", *(f"--set={s}" for s in sizes))
+    """The fall of the first multiple on field gathers. It also draws the first of them."""
     gathers = [
         (public_file("field/oz30.sgy"), {}, 1.308, 4.4),
-        (public_file("field/viking_cmp807.sgy"), {}, 0.49, 3.2),
-        (public_file("field/viking_small.segy"), {"gather": "shot"}, 0.49, 2.4),
-        (ray_traced, {"gather": "shot"}, 1.2, 4.0),
+        (public_file("field/viking_small.segy"), {"gather": "shot"}, 0.49, None),
+        (public_file("field/viking_cmp807.sgy"), {}, 0.49, None),
     ]
     rows = []
     for path, options, floor, end in gathers:
@@ -191,13 +173,14 @@ def field(folder: Path) -> str:
         changed = times[(before != after)[:10].any(axis=0)][0]
         fall = first_multiple_db(before, after, offset, times, floor)
         rows.append((path.name, f"{2 * floor:.2f} s", fall, f"{changed:.2f} s"))
-        figure, axes = panels(3, width=3.4, height=4.6)
-        shown, clip = times <= end, None
-        parts = {"Before": before, "After srme": after, "Removed": before - after}
-        for panel, (title, traces) in zip(axes, parts.items(), strict=True):
-            gained = (traces * times**1.5)[:, shown]
-            clip = show(panel, gained, offset, times[shown], title, clip=clip)
-        save(figure, f"srme_{path.stem}", "")
+        if end:
+            figure, axes = panels(3, width=3.4, height=4.6)
+            shown, clip = (times > floor - 0.2) & (times <= end), None
+            parts = {"Before": before, "After srme": after, "Removed": before - after}
+            for panel, (title, traces) in zip(axes, parts.items(), strict=True):
+                gained = (traces * times**1.5)[:, shown]
+                clip = show(panel, gained, offset, times[shown], title, clip=clip)
+            save(figure, f"srme_{path.stem}", "")
     return table(["Data", "First multiple", "It falls by (dB)", "Nothing changes above"], rows)
 
 

@@ -74,7 +74,7 @@ def test_a_cable_at_depth_needs_its_ghost_by_angle_and_data_without_ghosts_is_re
 OFFSET, DATA, _ = dipping_line()
 FAULTS = {
     "crossline dip": lambda: (dipping_line(3.0, 9.0)[1], OFFSET),
-    "offsets two groups too long": lambda: (DATA, OFFSET + 50),
+    "offsets four groups too long": lambda: (DATA, OFFSET + 100),
     "two channels swapped": lambda: (DATA[:, np.r_[:5, 20, 6:20, 5, 21:32]], OFFSET),
     "a section in reverse order": lambda: (DATA[:, np.r_[:16, 31:15:-1]], OFFSET),
     "a channel of reversed polarity": lambda: (

@@ -103,6 +103,13 @@ def first_reflection(
         t0 = float(_zero_offset_time(arrival, middle, sine if shots else 0.0))
     by_chance = min(0.3 + 1.6 / len(wide), 0.9)
     fits = quiet and expected > max(by_chance, 0.95 * other)
+    if not fits and shots and 0 < (lag := arrival - abs(middle)) < 5 * period and middle:
+        # This may be the direct wave's bubble, which deghosting leaves stronger than it was.
+        below = time.values > np.abs(offset)[:, None] / velocity + lag + 5 * period
+        if np.abs(traces * below)[near].max() > np.abs(traces * ~below)[near].max():
+            later = first_reflection(traces * below, offset, time, velocity, shots)
+            if later and later.fits:
+                return later
     if fits and t0 < 3 * (seen_from + period) and math.isfinite(velocity):
         t0 = _hidden_period(signal, delay, time, period, seen_from, t0) or t0
     return Reflection(float(t0), period, bool(fits), expected, seen_from) if t0 > 0 else None

@@ -127,9 +127,9 @@ def calibrate(
             fit, terms = replace(early, found=early.found or fit.found), count
     depth = float(np.median(floor.nodes)) * floor.water_velocity / 2
     if not choices.method and min(predictor.nearest.values()) * predictor.spacing > depth:
-        other = controls.fit(power, depths, "water_layer")
-        if other[0].found and other[0].quietening > _CLEARLY_BETTER * fit.quietening:
-            method, (fit, terms) = "water_layer", other
+        other = controls.fit(power, depths, "water_layer", quick=True)[0]
+        if other.found and other.quietening > _CLEARLY_BETTER * fit.quietening:
+            method, (fit, terms) = "water_layer", controls.fit(power, depths, "water_layer")
     depths = depths if fit.found else ghosts[0]  # 3-D SRME may still find the multiples.
     return Calibration(_with(predictor, power, method=method, depths=depths, terms=terms), fit)
 
@@ -287,7 +287,7 @@ def _control_shots(predictor: Predictor, reader: ShotReader) -> Sequence[NDArray
     """Return groups of shots, spread through the part of the line whose record has multiples."""
     line, floor = reader.line, predictor.floor
     if predictor.alone:
-        return _spread(np.arange(len(line.positions)), _LONE_CONTROLS)[:, None]
+        return list(_spread(np.arange(len(line.positions)), _LONE_CONTROLS)[:, None])
     useful = np.arange(line.placed)
     # The floor's nodes are in the order of the shots' labels, and so are the positions.
     rank = np.argsort(np.argsort(line.positions))[useful] / max(len(line.positions) - 1, 1)

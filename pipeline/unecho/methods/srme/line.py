@@ -232,7 +232,7 @@ def _near_gap(predictor: Predictor, line: RegularLine, nodes: Floats, band: slic
     )
     places = midpoints + known[:, None] / 2
     floors = np.interp(places, line.place, line.floor)
-    delays = np.float32((floors[..., None] - level) / time.interval)
+    delays = ((floors[..., None] - level) / time.interval).astype(np.float32)
     traces = [
         along_line(line.place, place, line.shot_interval or 1) @ near
         for place, near in zip(places, flattened, strict=True)

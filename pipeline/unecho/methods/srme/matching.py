@@ -32,7 +32,7 @@ _TAILS = (4.0, 8.0, 16.0)
 """Periods added to the filter's end, for the inverse of a bubble."""
 _AVERAGED = 3
 """The best candidates are averaged, which steadies the choice between them."""
-_COST_OF_LENGTH = 0.002
+_COST_OF_LENGTH = 0.0005
 """The share of the energy that each period of a filter's length must remove to earn its place."""
 _WHITE_NOISE = 1e-6
 _SIGNIFICANT = 2.5
@@ -93,8 +93,10 @@ def inverse_wavelets(period: float, advance: float) -> list[Window]:
     """Return candidates that undo a wavelet, and advance the model by at most `advance` seconds."""
     earliest = -max(advance / period, _HALF_LENGTHS[0])
     pairs = itertools.product(_CENTRES, _HALF_LENGTHS)
-    short = [(centre - half, centre + half) for centre, half in pairs if centre - half >= earliest]
-    long = [(first, tail) for first, last in short if last > 1 for tail in _TAILS]
+    short = [(max(centre - half, earliest), centre + half) for centre, half in pairs]
+    short = [(first, last) for first, last in short if last - first >= 2 * _HALF_LENGTHS[0]]
+    # In water only two periods deep, a tail would match one order of multiples to the next.
+    long = [(-half, tail) for half in _HALF_LENGTHS[1:] if -half >= earliest for tail in _TAILS]
     return [(first * period, last * period) for first, last in short + long]
 
 

@@ -51,7 +51,7 @@ class NearTraces:
 
         `read(k, positions)` gives those of offset k at (midpoint, time) positions in samples.
         """
-        u = np.float32((known / known[0]) ** 2 - 1)
+        u = ((known / known[0]) ** 2 - 1).astype(np.float32)
         half, centred = max(round(period / time.interval), 1), u - u.mean()
         moves = [_moveout(far, known[0], floor, time, velocity, period) for far in known]
 

@@ -293,5 +293,8 @@ def water_round_trip(
     sine = np.abs(wavenumber) / np.abs(laplace)[:, None]
     vertical = np.sqrt(laplace[:, None] ** 2 + wavenumber**2).astype(np.complex64)
     steep = ramp((_STEEPEST[1] - sine) / (_STEEPEST[1] - _STEEPEST[0]))
-    shift = np.exp(-vertical[:, None] * floor.astype(np.float32)[:, None]) * steep[:, None]
-    return fft.ifft(shift)[..., :count]
+    # Nodes whose depths agree to a thirtieth of their spacing share one response.
+    steps, own = np.unique(np.round(16 * floor / crossing), return_inverse=True)
+    times = (steps * crossing / 16).astype(np.float32)
+    shift = np.exp(-vertical[:, None] * times[:, None]) * steep[:, None]
+    return fft.ifft(shift)[:, own, :count]

@@ -54,17 +54,6 @@ class CalibratedLine:
             return np.sort(shots)
         return self.line.around(shots, *self.predictor.reach, MARGIN_SHOTS)
 
-    def starts_with(self, cable: Cable) -> bool:
-        """Whether a cable lies mostly before the first shot of a line that is long enough.
-
-        Its multiples bounce where no shot was fired, and nothing can be done about that.
-        """
-        line, predictor = self.line, self.predictor
-        if predictor is None or predictor.alone or line.length < cable.offset[-1]:
-            return False
-        start = line.place[0 if cable.number > 0 else line.placed - 1]
-        return bool(abs(line.place[cable.shot] - start) < cable.offset[-1] / 2)
-
     @cached_property
     def settings(self) -> Any:
         """All that bears on the line's result, with no position in the survey's grid."""
@@ -119,7 +108,7 @@ class Removal:
 
     def takes(self, positions: Positions) -> Positions:
         taken = [
-            one.line.positions[one.needs(self.shot_of[positions[rows]])]
+            one.line.positions[one.needs(self.shot_of[positions[rows]].astype(np.intp))]
             for one, rows in self._by_line(positions)
         ]
         return np.unique(np.concatenate([positions, *taken]))
@@ -149,7 +138,7 @@ class Removal:
                 for cable, prediction in _predictions(predictor, wavelet, reader, cables):
                     gather = gathers[cable.shot]
                     _subtract(subtraction, gather, predictor, reader, cable, prediction)
-                    causes[gather] = one.likely_cause * (not one.starts_with(cable))
+                    causes[gather] = one.likely_cause
                     alone = predictor.stands_alone(reader, cable)
                     flat[gather] = alone or predictor.is_short(one.line.length)
             for gather in rows[block.live[rows].any(axis=1)].tolist():
@@ -221,4 +210,10 @@ def _subtract(
         # Its first multiple is predicted from the source's side and again from the receiver's.
         second = earliest_arrival(floor, cable.offset, 3, velocity, period)
         prediction *= (1 + zone_below(second, 1.5, period, time)) / 2
-    subtraction.subtract(gather, cable.traces, prediction[None], zone, period)
+    # Receivers at or behind a long line's start have multiples that bounce where none was fired.
+    # Nothing can be done about those, so they draw no warning.
+    line, farthest = reader.line, np.inf
+    if line.length > cable.offset[-1] and not predictor.stands_alone(reader, cable):
+        farthest = abs(line.place[cable.shot] - line.place[: line.placed][-(cable.number < 0)])
+        farthest -= predictor.aperture * predictor.spacing / 4
+    subtraction.subtract(gather, cable.traces, prediction[None], zone, period, velocity, farthest)

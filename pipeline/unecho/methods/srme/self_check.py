@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from unecho.core.notes import Note
 from unecho.core.wording import counted
@@ -31,6 +32,8 @@ _MOST_LEFT, _MOST_CHANGED = 0.1, 0.05
 _ODD = 2.5
 """A trace lacks its multiples if their subtraction makes it louder under them, by a factor that is
 this many times that of the cable's best quarter."""
+_LEAST_PERIODS = 12
+"""A trace is not judged by itself on less than this."""
 _POOR = "The predicted multiples do not match the data, so some of them stay."
 
 
@@ -76,7 +79,12 @@ def check_cable(
     least = 0.1 * model_power + np.float32(1e-30)
     louder = np.vecdot(np.log((result_power + least) / (data_power + least)), model_power)
     louder /= model_power.sum(axis=1) + np.float32(1e-30)
-    odd = louder > max(np.log(_ODD) + np.quantile(louder, 0.25), 0)
+    judged = used.sum(axis=1) > _LEAST_PERIODS * period
+    usual = np.quantile(louder[judged], 0.25) if judged.any() else 0
+    odd = judged & (louder > max(np.log(_ODD) + usual, 0))
+    if odd.sum() < len(odd) / 8:
+        # Less than a section of the cable. A primary makes a few traces louder only by degrees.
+        odd &= louder > np.log(_ODD) + ndimage.median_filter(louder, 7, mode="mirror")
     energy, change = np.vecdot(model, model), np.vecdot(change * gain, change * gain)
     sums = []
     for rows in np.array_split(np.arange(len(data)), len(OFFSET_CLASSES)):

@@ -21,8 +21,8 @@ from unecho.methods.srme.spectra import Complex, Floats, Samples, Spectra, ramp
 Predict = Callable[[Complex], tuple[Complex, Complex]]
 """From a (frequency,) inverse wavelet a to the (trace, frequency) multiples M, and dM/da."""
 
-_GRAZING = 1.07
-"""Times up to this multiple of the direct wave's are left out of the fit."""
+_GRAZING = 0.8
+"""The fit fades in from this multiple of the direct wave's time, to play that wave down."""
 _FREE_TRIP = 0.8
 """The share of a round trip in the water that a filter may span. One that reached through the
 water layer would turn multiples into the primaries that they came from."""
@@ -130,7 +130,7 @@ def _fitted_zone(
     spectra: Spectra, offset: Floats, floor: Floats, velocity: float, period: float, span: float
 ) -> tuple[Samples, Samples]:
     """Return (trace, time) weights for where to fit, and a time that is constant along an event."""
-    time, direct = spectra.time.values.astype(np.float32), np.float32(offset / velocity)[:, None]
+    time, direct = spectra.time.values.astype(np.float32), (offset / velocity)[:, None].astype("f4")
     first = earliest_arrival(floor, offset, 2, velocity, period)
     end = np.minimum(np.hypot(2 * floor, direct[:, 0]) + span, time[-1] - period)[:, None]
     used = zone_below(first, 1.5, period, spectra.time) * ramp((end - time) / period)

@@ -20,6 +20,9 @@ from unecho.methods.srme.spectra import Floats, Samples
 
 EXTRAS = dict.fromkeys(("removed_energy", *LEFT_NAMES), Variable((), "1"))
 """What `Subtraction.result` adds to each gather."""
+_STEEP = 1.5
+"""The self-check starts at this multiple of the direct wave's time. At wider angles, primaries and
+multiples run side by side."""
 
 
 def multiples_zone(
@@ -50,7 +53,14 @@ class Subtraction:
         self.notes: list[Note] = []
 
     def subtract(
-        self, gather: int, traces: NDArray[np.intp], models: Samples, zone: Samples, period: float
+        self,
+        gather: int,
+        traces: NDArray[np.intp],
+        models: Samples,
+        zone: Samples,
+        period: float,
+        velocity: float = np.inf,
+        farthest: float = np.inf,
     ) -> None:
         """Match models of one cable's multiples to it, subtract them, and measure what is left.
 
@@ -60,6 +70,8 @@ class Subtraction:
             models: (model, trace, time), already filtered to the data's wavelet and strength.
             zone: (trace, time) weights, 0 where nothing may be subtracted. Mutes stay as well.
             period: The dominant period, in seconds.
+            velocity: Of sound in the water, if the gather has had no NMO.
+            farthest: The self-check leaves out longer offsets.
         """
         data, time = self.block.amplitude[gather, traces], self.block.time
         zone, samples = zone.copy(), period / time.interval
@@ -72,6 +84,8 @@ class Subtraction:
         for model in models:
             others = multiples - model
             multiples = others + adapt(data - others, model, used, samples)
+        offset = np.abs(self.block.offset[gather, traces])[:, None]
+        used *= (time.values > _STEEP * offset / velocity) & (offset < farthest)
         self._checks[gather] += check_cable(data, prediction, multiples, used, samples)
         multiples = multiples * zone
         self._made["primaries"][gather, traces] -= multiples
