@@ -1,6 +1,7 @@
 """Gathers by their place in a survey's grid, counted last dimension fastest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,8 +49,10 @@ def by_chunk(
 
 def gather_name(grid: Mapping[str, NDArray[np.int64]], position: int) -> str:
     """Such as "CDP 412" or "inline 7, crossline 30"."""
-    places = np.unravel_index(position, [len(labels) for labels in grid.values()])
-    return ", ".join(
-        f"{key_name(name)} {labels[place]}"
-        for (name, labels), place in zip(grid.items(), places, strict=True)
-    )
+    return name_at(grid, np.unravel_index(position, [len(labels) for labels in grid.values()]))
+
+
+def name_at(grid: Mapping[str, NDArray[np.int64]], index: Iterable[Any]) -> str:
+    """`gather_name` of the gather that has this index along each dimension."""
+    named = zip(grid.items(), index, strict=True)
+    return ", ".join(f"{key_name(name)} {labels[i]}" for (name, labels), i in named)

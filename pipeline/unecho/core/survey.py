@@ -15,6 +15,8 @@ Decoder = Callable[[Any, str], NDArray[np.float64]]
 """Gives a column that a block holds only in its header bytes, from the block and the name."""
 
 HEADER_BYTES = 240
+FOOT = 0.3048
+"""In metres."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,11 @@ class Survey:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(labels) for labels in self.grid.values())
+
+    @property
+    def unit_in_metres(self) -> float:
+        """The unit of distance. Where it is not stated, it is taken for the metre."""
+        return FOOT if self.unit == "ft" else 1.0
 
     @property
     def farthest_offset(self) -> float:

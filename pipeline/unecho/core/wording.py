@@ -1,12 +1,18 @@
 """Small pieces of messages."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 gather" or "2,190 gathers"."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def first_few(names: Sequence[str], most: int, noun: str = "") -> str:
+    """Such as "a, b and 3 more", or with a `noun` "a, b and 3 more shots"."""
+    more = f" and {len(names) - most:,} more {noun}".rstrip()
+    return ", ".join(names[:most]) + (more if len(names) > most else "")
 
 
 def key_name(key: str) -> str:

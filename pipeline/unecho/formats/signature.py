@@ -7,15 +7,13 @@ from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
 from unecho.formats.tables import Table, read_table
+from unecho.formats.tables.headings import MILLISECONDS
 
 _NAMES = {
     "time": r"t|time|twt",
     "amplitude": r"amp(litude)?s?|a|p|values?|(farfield)?(signature|pressure|wavelet)|farfield",
 }
-_SECONDS = {"": None, "us": 1e-6, "µs": 1e-6} | {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "msecs", "millisecond", "milliseconds"), 1e-3),
-}
+_SECONDS = {"": None, "µs": 1e-6} | {unit: ms / 1000 for unit, ms in MILLISECONDS.items()}
 _FINEST, _COARSEST = 1 / 200, 4
 """The signature's interval over the data's. The range is under 1000, so it tells s from ms."""
 

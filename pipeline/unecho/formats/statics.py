@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
+from unecho.core.survey import FOOT
 from unecho.formats.tables import Table, read_table
+from unecho.formats.tables.headings import MILLISECONDS
 from unecho.formats.tables.times import SECONDS_A_DAY, TIME_NAMES, read_times
 from unecho.formats.trace_lists import KEYS, TraceList, listed_traces
-from unecho.formats.velocity.picks import FOOT
 
 Floats = NDArray[np.float64]
 
@@ -20,10 +21,7 @@ _VALUES = {
     "static": rf"(total|time|tide|tidal)?{_SHIFT}(ms)?|statics|tstat|ms|(tide|time)ms",
     "tide": r"tide(height|level)?|height|(sea|water)level",
 }
-_MILLISECONDS = {"": 1, "us": 1e-3} | {
-    **dict.fromkeys(("ms", "msec", "msecs", "millisecond", "milliseconds"), 1),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1000),
-}
+_MILLISECONDS = {"": 1, **MILLISECONDS}
 _METRES = {"": None, "cm": 0.01, "ft": FOOT, "feet": FOOT} | {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
 }

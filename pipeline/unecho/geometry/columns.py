@@ -64,6 +64,11 @@ def position(columns: Columns, end: str) -> Points:
     return np.asarray(columns[f"{end}_x"] + 1j * columns[f"{end}_y"], complex)
 
 
+def take(columns: Columns, rows: NDArray[Any] | slice) -> dict[str, NDArray[Any]]:
+    """The same rows of every column."""
+    return {name: values[rows] for name, values in columns.items()}
+
+
 def gather_mean(values: Values, counted: NDArray[np.bool_]) -> Values:
     """The mean of each row, exactly its value where all are equal, and NaN where none count."""
     counted = counted & np.isfinite(values)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from unecho.core.errors import InputError
+from unecho.core.wording import first_few
 from unecho.geometry.acquisition import Acquisition
 from unecho.geometry.bins import Binning, Bins, binning_text, main_axis, shooting_direction
-from unecho.geometry.columns import Columns, Points, Values, position
+from unecho.geometry.columns import Columns, Points, Values, position, take
 from unecho.geometry.lines import wild_fixes
-from unecho.geometry.sampling import Sample, rows_of
+from unecho.geometry.sampling import Sample
 from unecho.geometry.shots import Shots
 from unecho.geometry.table import Scan
 from unecho.geometry.track import Track, crooked_track
@@ -49,7 +50,7 @@ def fit_bins(name: str, binning: Binning, scan: Scan, acquisition: Acquisition) 
         ),
     }
     locate = Bins((0, 0), {}, {}, **guards).midpoints
-    line = rows_of(sample.first_line, np.isfinite(locate(sample.first_line)))
+    line = take(sample.first_line, np.isfinite(locate(sample.first_line)))
     if not len(line["line"]):
         raise InputError(f"{name}: no live trace of the first line has a position to bin it by.")
     shots = sample.shots[~wild & np.isfinite(sample.shots["source"])]
@@ -206,9 +207,9 @@ def _left_out(traces: Counter[tuple[int, int]], acquisition: Acquisition) -> Ite
         f"shot {record}" + f" of line {line}" * (acquisition.lines > 1)
         for line, record in sorted(traces)
     ]
-    more = f" and {len(names) - _MOST_NAMED:,} more shots" * (len(names) > _MOST_NAMED)
+    shots = first_few(names, _MOST_NAMED, "shots")
     yield (
-        f"{traces.total():,} traces of {', '.join(names[:_MOST_NAMED])}{more} have a source or "
+        f"{traces.total():,} traces of {shots} have a source or "
         "receiver position that is missing or lies far from its neighbours, and are left out of "
         "the bins. Correct the positions, or set binning.check_positions=false if they are right."
     )

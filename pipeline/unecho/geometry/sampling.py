@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.geometry.cables import channel_distances
-from unecho.geometry.columns import POSITIONS, Columns, Merged, hashed, position
+from unecho.geometry.columns import POSITIONS, Columns, Merged, hashed, position, take
 from unecho.geometry.shots import Shots, distinct_shots, list_shots, shot_keys
 from unecho.geometry.table import Scan
 
@@ -61,14 +61,10 @@ def joined(parts: Sequence[Traces]) -> Traces:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def rows_of(traces: Traces, rows: NDArray[Any]) -> Traces:
-    return {name: values[rows] for name, values in traces.items()}
-
-
 def _sample_part(columns: Columns) -> tuple[Shots, Traces, Traces]:
     traces = {name: columns[name] for name in _NAMES}
     traces["line"] = np.nan_to_num(traces["line"], nan=1)
-    traces = rows_of(traces, traces["live"])
+    traces = take(traces, traces["live"])
     keys = shot_keys(traces)
     traces["hash"] = hashed(keys, *(traces[name] for name in ("channel", *POSITIONS[2:4])))
     if not np.isfinite(traces["source_x"]).all():
@@ -80,7 +76,7 @@ def _sample_part(columns: Columns) -> tuple[Shots, Traces, Traces]:
 
 def _thinned(traces: Traces, first_line: Traces) -> tuple[Traces, Traces]:
     def least(part: Traces, rows: NDArray[np.intp]) -> Traces:
-        return rows_of(part, rows[np.argsort(part["hash"][rows], kind="stable")[:_TRACES]])
+        return take(part, rows[np.argsort(part["hash"][rows], kind="stable")[:_TRACES]])
 
     line = first_line["line"]
     return (

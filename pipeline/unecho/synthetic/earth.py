@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
+from unecho.core.survey import FOOT
 from unecho.synthetic.recipe import Layer, Recipe, Sediments
 
 Floats = NDArray[np.float64]
 
-METRES = {"m": 1.0, "ft": 0.3048}
+METRES = {"m": 1.0, "ft": FOOT}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import Any
 
 import google_crc32c
 
+from unecho.core.wording import first_few
 from unecho.formats.cube.chunks import damage
 from unecho.formats.storage import json_text, read_json
 
@@ -50,10 +51,9 @@ def chunk_checksums(
     if "coordinates" not in attrs:  # xarray removes this when it adds an array to a cube.
         listed["metadata"].pop("attribute coordinates", None)
     if changed := [item for item, crc in listed["metadata"].items() if found.get(item) != crc]:
-        more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""
         raise damage(
             f"{path}/zarr.json: this file has been changed, or it and {file} come from different "
-            f"cubes. They disagree on {', '.join(changed[:3])}{more}."
+            f"cubes. They disagree on {first_few(changed, 3)}."
         )
     return {name: bytes.fromhex(crcs) for name, crcs in listed["chunks"].items()}
 

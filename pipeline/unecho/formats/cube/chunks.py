@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
+from unecho.core.wording import key_name
 from unecho.formats.storage import read_whole
 
 Place = tuple[int, ...]
@@ -234,7 +235,7 @@ class StoredArray:
         for dim, part in zip(self.dims, self.region(place), strict=False):
             if dim in self.grid and len(labels := self.grid[dim][part]):
                 span = f"{labels[0]} to {labels[-1]}" if len(labels) > 1 else labels[0]
-                spans.append(f"{'CDP' if dim == 'cdp' else dim} {span}")
+                spans.append(f"{key_name(dim)} {span}")
         gathers = ", ".join(spans) or "every gather"
         return f"{self.file(place)}: this file {what}. It holds `{self.name}` for {gathers}."
 

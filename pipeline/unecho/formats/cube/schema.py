@@ -15,7 +15,6 @@ from unecho.core.version import __version__
 
 FORMAT_VERSION = 3
 """Format 2 lacks the list of checksums. Format 1 also lacks the checksum that ends each chunk."""
-GATHER_DIMENSIONS = (("cdp",), ("inline", "crossline"), ("shot",), ("receiver",))
 _BLOCK_FIELDS = ("amplitude", "offset", "live", "header")
 
 

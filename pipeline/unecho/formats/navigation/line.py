@@ -1,12 +1,13 @@
 """The navigation of one sail line, whatever file it came from."""
 
-import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from unecho.core.hashing import value_digest
 
 Columns = dict[str, NDArray[Any]]
 """Arrays of one length. An unknown value is NaN."""
@@ -52,10 +53,6 @@ def shot_numbers(shots: Columns) -> NDArray[np.float64]:
     return shots["shot_point" if "shot_point" in shots else "record"]
 
 
-def take(columns: Mapping[str, NDArray[Any]], rows: NDArray[Any] | slice) -> Columns:
-    return {name: values[rows] for name, values in columns.items()}
-
-
 def stacked(parts: list[Columns]) -> Columns:
     """Return the rows of all the parts. A column that a part lacks is NaN there."""
     names = dict.fromkeys(name for part in parts for name in part)
@@ -78,12 +75,5 @@ def rows_by_name(names: NDArray[np.str_]) -> dict[str, Indices]:
     return {str(distinct[place]): rows[place] for place in np.argsort(first)}
 
 
-def columns_digest(*tables: Mapping[str, NDArray[Any]]) -> str:
-    running = hashlib.sha256()
-    for table in tables:
-        for name, values in table.items():
-            running.update(name.encode())
-            running.update(
-                repr(values.tolist()).encode() if values.dtype.kind == "U" else values.tobytes()
-            )
-    return running.hexdigest()[:20]
+def columns_digest(*tables: Columns) -> str:
+    return f"{value_digest(tables):016x}"

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from unecho.core.errors import InputError
 from unecho.formats.navigation.direct_wave import CHECKED_SHOTS, MergedLine, check_merge
 from unecho.formats.navigation.first_arrivals import Samples
-from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
+from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers
 from unecho.formats.navigation.matching import Numbers, listing, runs, spans
 from unecho.formats.navigation.pairing import Pairing, shot_points
 from unecho.formats.navigation.receivers import Receivers, listed_receivers, towed_receivers
 from unecho.formats.navigation.records import Records, ShotMatch, find_records, match_shots
 from unecho.formats.segy.options import ChannelOffsets
-from unecho.geometry.columns import position
+from unecho.geometry.columns import position, take
 
 _BATCH_TRACES = 1 << 16
 _SPLIT = 0.1

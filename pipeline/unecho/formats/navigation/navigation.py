@@ -15,7 +15,7 @@ from unecho.core.errors import InputError
 from unecho.core.stream import Mapper
 from unecho.core.wording import counted
 from unecho.formats.navigation.first_arrivals import Samples
-from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
+from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers
 from unecho.formats.navigation.matching import listing, matching_name, numbers_in
 from unecho.formats.navigation.merge import MergeOptions, MergeReport, merge
 from unecho.formats.navigation.observer_log import Log, read_log
@@ -27,7 +27,7 @@ from unecho.formats.segy.check_file import inspect_file
 from unecho.formats.segy.choose_geometry import stated_geometry
 from unecho.formats.segy.options import ChannelOffsets, SegyOptions
 from unecho.formats.segy.trace_bytes import read_records
-from unecho.geometry.columns import ENDS
+from unecho.geometry.columns import ENDS, take
 from unecho.geometry.supplier import Supplied
 
 log = logging.getLogger(__name__)

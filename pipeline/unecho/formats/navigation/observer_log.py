@@ -84,7 +84,7 @@ def _numbered_columns(table: Table) -> dict[str, str]:
         raise InputError(
             f"{table.path}: an observer's log needs records, with their shot points or their "
             f"status. Head it like `{_EXAMPLE}`; its headings are "
-            f"{', '.join(repr(heading.text[:30]) for heading in table.headings[:20])}."
+            f"{table.shown_headings}."
         )
     return found
 

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
 from unecho.core.stream import Mapper
+from unecho.core.survey import FOOT
 from unecho.formats.navigation.fixed_columns import PARSED_BYTES, RecordFile, Records, clock_seconds
-from unecho.formats.navigation.line import Columns, Indices, Line, rows_by_name, stacked, take
+from unecho.formats.navigation.line import Columns, Indices, Line, rows_by_name, stacked
 from unecho.formats.navigation.projection import stated_system
+from unecho.geometry.columns import take
 
-FOOT = 0.3048
 _TASK_BYTES = 1 << 26
 _GROUP_COLUMNS = (2, 28, 54)
 """Where each of an R record's three groups begins."""

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from unecho.core.errors import InputError
-from unecho.formats.navigation.line import Columns, Line, columns_digest, take
+from unecho.core.wording import first_few
+from unecho.formats.navigation.line import Columns, Line, columns_digest
 from unecho.formats.navigation.matching import Numbers, matching_name, runs, stem
 from unecho.formats.navigation.observer_log import Log
+from unecho.geometry.columns import take
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,4 +126,4 @@ def _share(numbers: Numbers, key: str, lines: list[Line]) -> float:
 
 
 def some_names(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:6])) + (f" and {len(names) - 6} more" * (len(names) > 6))
+    return first_few([repr(name) for name in names], 6)

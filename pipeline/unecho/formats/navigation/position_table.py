@@ -16,13 +16,13 @@ from unecho.formats.navigation.line import (
     columns_digest,
     rows_by_name,
     shot_numbers,
-    take,
 )
 from unecho.formats.paths import natural_order
 from unecho.formats.storage import list_files
 from unecho.formats.tables import Table, read_table
 from unecho.formats.tables.headings import CABLE, CHANNEL, LINE, RECORD, SHOT_POINT
 from unecho.formats.tables.times import SECONDS_A_DAY, TIME_NAMES, read_times
+from unecho.geometry.columns import take
 
 _MAX_BYTES = 1 << 30
 _EXAMPLE = "line,shot_point,channel,source_x,source_y,receiver_x,receiver_y"
@@ -160,7 +160,7 @@ def _read(path: str, version: object) -> _Positions:
         raise InputError(
             f"{path}: this is not P1/90 or SPS, and as a table it needs rows with a shot, a "
             f"position, and a channel for each receiver. Head it like `{_EXAMPLE}`; its headings "
-            f"are {', '.join(repr(heading.text[:30]) for heading in table.headings[:20])}."
+            f"are {table.shown_headings}."
         )
 
     names = np.array(table.text("line") if "line" in table else [""] * len(table), str)

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError
-from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers, take
+from unecho.formats.navigation.line import Columns, Indices, Line, shot_numbers
 from unecho.formats.navigation.matching import Numbers
 from unecho.formats.navigation.records import Records
 from unecho.formats.navigation.spread import towed_positions
 from unecho.formats.segy.options import ChannelOffsets
+from unecho.geometry.columns import position, take
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +72,8 @@ def listed_receivers(line: Line, shots: Indices, records: Records) -> Receivers:
         raise InputError(f"{line.path}: its channels reach {first + place.max():g}. Check them.")
     rows = np.full((len(shots), place.max() + 1), -1, np.int32)
     rows[shot, place] = np.arange(len(place))
-    position = columns["receiver_x"] + 1j * columns["receiver_y"]
-    for row in np.flatnonzero(np.abs(position[rows[shot, place]] - position) > 0)[:1]:
+    points = position(columns, "receiver")
+    for row in np.flatnonzero(np.abs(points[rows[shot, place]] - points) > 0)[:1]:
         number = shot_numbers(line.shots)[shots[shot[row]]]
         raise InputError(
             f"{line.path}: shot {number:g} has two positions for channel {first + place[row]:g}. "
@@ -123,7 +124,7 @@ def towed_receivers(
     else:
         ahead = offset if offset.min() < 0 < offset.max() else -np.abs(offset)
 
-    sources = line.shots["source_x"] + 1j * line.shots["source_y"]
+    sources = position(line.shots, "source")
     fired = _order_of_shooting(line.shots, recorded)
     fired = fired[np.isfinite(sources[fired])]
     if len(np.unique(sources[fired])) < 2:

@@ -16,10 +16,10 @@ from unecho.formats.navigation.line import (
     columns_digest,
     rows_by_name,
     stacked,
-    take,
 )
 from unecho.formats.navigation.matching import stem
 from unecho.formats.navigation.projection import stated_system
+from unecho.geometry.columns import take
 
 FIELDS = {
     "line": ((2, 17), (2, 11)),

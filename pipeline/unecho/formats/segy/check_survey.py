@@ -12,6 +12,7 @@ import numpy as np
 from unecho.core.errors import InputError
 from unecho.core.stream import Mapper
 from unecho.core.survey import TimeAxis
+from unecho.core.wording import first_few
 from unecho.formats.segy.build_table import BuiltTable, build_table
 from unecho.formats.segy.check_file import describe_headers, inspect_file, is_named
 from unecho.formats.segy.check_headers import check_headers
@@ -78,7 +79,7 @@ class SurveyCheck:
         parts = [part for file in results for part in file]
         layouts = [layout for layout, _ in parts]
         findings = [finding for _, found in parts for finding in found]
-        name = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
+        name = first_few(files, 1)
         for pattern in options.reverse_polarity:
             if not any(is_named(path, pattern) for path in files):
                 cause = f"input.reverse_polarity names {pattern}, which is none of the input files"

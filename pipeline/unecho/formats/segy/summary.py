@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from unecho.core.wording import key_name
 from unecho.formats.segy.findings import Finding
 from unecho.formats.segy.geometry import Geometry, disagree
 from unecho.formats.segy.headers import SEQUENCE_NUMBERS, Headers
@@ -117,7 +118,7 @@ def summarise(
     def gather(at: int) -> str:
         if geometry.computed:
             return ""  # These are not numbered until the scan is over.
-        names = ["CDP" if name == "cdp" else name for name in geometry.gather]
+        names = map(key_name, geometry.gather)
         return " (" + ", ".join(f"{n} {k}" for n, k in zip(names, keys[:, at], strict=True)) + ")"
 
     largest = np.flatnonzero(live)[np.argsort(-np.abs(offset[live]), kind="stable")[:FARTHEST_KEPT]]

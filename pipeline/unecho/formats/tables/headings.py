@@ -25,6 +25,12 @@ UNIT = re.compile(
     r"(in)?(m|met(er|re)s?|km|ft|feet|s|secs?|seconds?|ms|msecs?|milliseconds?|us|deg(rees?)?|dd"
     r"|utc|gmt|bar|barm|pa|mpa|hz|db)"
 )
+MILLISECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1000.0),
+    **dict.fromkeys(("ms", "msec", "msecs", "millisecond", "milliseconds"), 1.0),
+    "us": 1e-3,
+}
+"""The size of each unit of time that a heading may give."""
 
 
 @dataclass(frozen=True)

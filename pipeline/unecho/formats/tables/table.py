@@ -39,13 +39,17 @@ class Table:
     """Of each row, counting from 1."""
     titles: Sequence[str]
     """The titles and comments above the first row."""
-    delimiter: str
 
     def __len__(self) -> int:
         return len(self.line_numbers)
 
     def __contains__(self, name: str) -> bool:
         return any(heading.name == name for heading in self.headings)
+
+    @property
+    def shown_headings(self) -> str:
+        """The first headings, for a message."""
+        return ", ".join(repr(heading.text[:30]) for heading in self.headings[:20])
 
     def heading(self, name: str) -> Heading:
         return self.headings[self._place(name)]
@@ -112,7 +116,7 @@ class Table:
                 f"({given}). Keep one, or rename the others."
                 if places
                 else f"{self.path}: no column is headed `{name}`. Its headings are "
-                f"{', '.join(repr(heading.text[:30]) for heading in self.headings[:20])}."
+                f"{self.shown_headings}."
             )
         return places[0]
 
@@ -155,14 +159,14 @@ def read_table(
     titles = [line for line in source.lines[: max(index, 0)] if not is_blank(line)]
     if not titles and (columns := _plain_columns(source, index, delimiter, len(headings))):
         numbers = range(index + 2, index + 2 + len(columns[0]))
-        return Table(path, headings, columns, numbers, titles, delimiter)
+        return Table(path, headings, columns, numbers, titles)
 
     rows = list(_rows(source, index, delimiter, headings))
     if rows and _is_unit_row(rows[0][1], headings):
         units = [cell.strip("()[]").lower() for cell in rows.pop(0)[1]]
         headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=True)]
     columns = [[cells[place] for _, cells in rows] for place in range(len(headings))]
-    return Table(path, headings, columns, [number for number, _ in rows], titles, delimiter)
+    return Table(path, headings, columns, [number for number, _ in rows], titles)
 
 
 def _without_headings(

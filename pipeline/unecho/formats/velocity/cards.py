@@ -8,7 +8,13 @@ from unecho.core.errors import InputError
 from unecho.formats.tables.lines import TextFile, is_blank, is_comment
 from unecho.formats.tables.numbers import NumberStyle, looks_numeric
 from unecho.formats.velocity import column_names as names
-from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, how_to_set, place_name
+from unecho.formats.velocity.picks import (
+    RawPicks,
+    bad_pick,
+    best_keys,
+    how_to_set,
+    place_name,
+)
 from unecho.formats.velocity.titles import check_titles
 
 MARK = re.compile(
@@ -66,7 +72,7 @@ def read_cards(source: TextFile, given: Sequence[str] | None) -> RawPicks:
 
     style = NumberStyle.of(" ".join(word for card in cards for _, word in card.pairs))
     roles = _roles(source, cards[0], given)
-    keys = next((keys for keys in KEY_SETS if set(keys) <= set(roles)), ())
+    keys = best_keys(roles)
     unit = names.stated_speed_unit(remarks)
     raw = RawPicks(source.path, (*keys, "time", "velocity"), usual_time_unit="ms", unit=unit)
     raw.one_way = given is None and check_titles(source.path, remarks, "remove it")

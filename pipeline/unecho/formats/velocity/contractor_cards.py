@@ -9,7 +9,7 @@ from unecho.formats.tables.lines import TextFile, is_blank, is_comment
 from unecho.formats.tables.numbers import NumberStyle
 from unecho.formats.velocity import column_names as names
 from unecho.formats.velocity.cards import Card, add_pairs, card_number
-from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, how_to_set
+from unecho.formats.velocity.picks import RawPicks, bad_pick, best_keys, how_to_set
 from unecho.formats.velocity.table import read_pick_table
 from unecho.formats.velocity.titles import check_titles
 
@@ -79,7 +79,7 @@ def read_velf(source: TextFile, given: Sequence[str] | None) -> RawPicks:
         elif not is_blank(line):
             remarks.append(line)
     roles = ["cdp"] if given is None else [c.role for c in names.given_columns(given, source.path)]
-    keys = next((keys for keys in KEY_SETS if set(keys) <= set(roles)), ())
+    keys = best_keys(roles)
     if len(line_names) > 1 and len(keys) < 2:
         raise InputError(
             f"{source.path}: it holds {len(line_names)} lines, whose CDPs would be mixed. Keep one "

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from unecho.core.errors import InputError
-from unecho.formats.velocity.picks import KEY_SETS, Picks, RawPicks, checked
+from unecho.formats.velocity.picks import Picks, RawPicks, best_keys, checked
 
 _SOURCE = "the picks given inline"
 _FORMS = (
@@ -24,7 +24,7 @@ def inline_picks(given: Mapping[Any, Any] | Sequence[Any]) -> Picks:
         raise InputError(f"there are no picks. {_FORMS}")
     in_ms = "time_ms" in rows[0]
     names = {name.removesuffix("_ms") for name in rows[0]}
-    keys = next((keys for keys in KEY_SETS if names.issuperset(keys)), ())
+    keys = best_keys(names)
     columns = (*keys, *(name for name in _VALUES if name in names))
     if unknown := names.symmetric_difference({*columns, "time", "velocity"}):
         raise InputError(f"picks lack, or cannot have, {', '.join(sorted(unknown))}. {_FORMS}")

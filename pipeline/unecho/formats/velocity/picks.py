@@ -1,16 +1,15 @@
 """Velocity picks: as a file gives them, and after they are checked and put in seconds."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unecho.core.errors import InputError, warn
-from unecho.core.wording import counted
-
-FOOT = 0.3048
+from unecho.core.survey import FOOT
+from unecho.core.wording import counted, key_name
 
 KEY_SETS = (("inline", "crossline"), ("cdp",), ("shot",), ("cdp_x", "cdp_y"))
 """The ways to say where a function is, the best first."""
@@ -100,10 +99,16 @@ class RawPicks:
         return bad_pick(self.source, self.lines[row], self.place(row), problem, self.counted_in)
 
 
+def best_keys(offered: Collection[str], wanted: Collection[str] = ()) -> tuple[str, ...]:
+    """The first of `KEY_SETS` that is among the `offered` names, a `wanted` one if possible."""
+    possible = [keys for keys in KEY_SETS if set(keys) <= set(offered)]
+    return min(possible, key=lambda keys: not set(keys) <= set(wanted), default=())
+
+
 def place_name(keys: tuple[str, ...], values: tuple[float, ...]) -> str:
     """Such as "CDP 412" or "inline 7, crossline 30"."""
     named = zip(keys, values, strict=False)
-    return ", ".join(f"{'CDP' if key == 'cdp' else key} {value:.12g}" for key, value in named)
+    return ", ".join(f"{key_name(key)} {value:.12g}" for key, value in named)
 
 
 def bad_pick(source: str, line: int, place: str, problem: str, noun: str = "line") -> InputError:

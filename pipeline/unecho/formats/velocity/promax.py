@@ -7,7 +7,7 @@ from unecho.core.errors import InputError
 from unecho.formats.tables.lines import TextFile, is_blank, is_comment
 from unecho.formats.tables.numbers import NumberStyle
 from unecho.formats.velocity import column_names as names
-from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, place_name
+from unecho.formats.velocity.picks import KEY_SETS, RawPicks, bad_pick, best_keys, place_name
 from unecho.formats.velocity.titles import check_titles
 
 MARK = re.compile(r"(?i)\b(?:time|twt|owt|depth) *= *[-+]?[\d.]")
@@ -43,10 +43,7 @@ def read_promax(source: TextFile, wanted: Collection[str]) -> RawPicks:
             f"{source.path}: the table does not hold stacking (rms) velocities against two-way "
             "time, as TIME= and VEL=. NMO needs those: export them."
         )
-    offered = [keys for keys in KEY_SETS if set(keys) <= present]
-    keys = next(
-        (keys for keys in offered if set(keys) <= set(wanted)), offered[0] if offered else ()
-    )
+    keys = best_keys(present, wanted)
     columns = tuple(name for name in _PICK if name in present)
     unit = names.stated_speed_unit(remarks)
     raw = RawPicks(source.path, (*keys, *columns), usual_time_unit="ms", unit=unit)

@@ -11,7 +11,7 @@ from unecho.formats.tables.lines import TextFile, find_delimiter, is_blank, is_c
 from unecho.formats.tables.numbers import looks_numeric
 from unecho.formats.velocity import column_names as names
 from unecho.formats.velocity.column_names import SKIP, Column
-from unecho.formats.velocity.picks import KEY_SETS, RawPicks, how_to_set
+from unecho.formats.velocity.picks import RawPicks, best_keys, how_to_set
 from unecho.formats.velocity.table_rows import read_rows
 from unecho.formats.velocity.titles import NEEDS_RMS, check_titles
 
@@ -70,10 +70,7 @@ def read_pick_table(
             columns = columns[1:]
 
     roles = _roles(source, columns)
-    offered = [keys for keys in KEY_SETS if set(keys) <= set(roles)]
-    keys = next(
-        (keys for keys in offered if set(keys) <= set(wanted)), offered[0] if offered else ()
-    )
+    keys = best_keys(roles, wanted)
     used = (*keys, "time", "velocity", *(r for r in ("eta", "heterogeneity") if r in roles))
     raw = RawPicks(source.path, used)
     _set_units(raw, source, columns, start)

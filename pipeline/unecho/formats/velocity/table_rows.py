@@ -3,6 +3,7 @@
 import re
 
 from unecho.core.errors import InputError
+from unecho.core.wording import key_name
 from unecho.formats.tables.lines import TextFile, is_blank, is_comment, split_cells
 from unecho.formats.tables.numbers import NumberStyle, looks_numeric
 from unecho.formats.velocity import column_names as names
@@ -125,7 +126,7 @@ def _bad_row(
 ) -> InputError:
     named = zip(raw.keys, places, strict=False)
     place = ", ".join(
-        f"{'CDP' if key == 'cdp' else key} {cells[index][:20]}"
+        f"{key_name(key)} {cells[index][:20]}"
         for key, index in named
         if index < len(cells) and looks_numeric(cells[index])
     )

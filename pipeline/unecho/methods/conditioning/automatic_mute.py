@@ -12,7 +12,6 @@ from unecho.core.errors import InputError
 from unecho.core.stream import Stream
 from unecho.formats.segy import state_of
 from unecho.methods.conditioning.mute_zones import Samples, octave_period
-from unecho.methods.conditioning.traces import in_metres
 from unecho.methods.measures import dominant_period
 from unecho.methods.sea_floor.floor import SeaFloor
 from unecho.methods.sea_floor.picking import pick_sea_floor
@@ -92,7 +91,7 @@ def choose_top_mute(
         return mute, resolved | {"sea_floor_ms": span}
 
     offsets, breaks = _line_through(distance, times, survey.farthest_offset)
-    metres = in_metres(survey) * offsets
+    metres = survey.unit_in_metres * offsets
     crossing = breaks[-1] - breaks[0] > (metres[-1] - metres[0]) / _FASTEST
     if breaks[0] > min(metres[0] / _SLOWEST + 3 * period, 0.6 * breaks[-1]) or not crossing:
         raise InputError(

@@ -20,7 +20,7 @@ from unecho.geometry.table import TracesOf
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.bad_traces import Fault, Limits, mend_traces
 from unecho.methods.conditioning.listed import Listed, checked_list
-from unecho.methods.conditioning.traces import by_cable, in_metres
+from unecho.methods.conditioning.traces import by_cable
 
 Ratio = Annotated[float, Field(ge=1.5)]
 Action = Literal["mend", "kill", "list"]
@@ -117,7 +117,7 @@ class EditTraces(Step):
         if traces := self._kill_list():
             source = self.kill if isinstance(self.kill, str) else "edit_traces.kill"
             listed = checked_list(traces, source, stream)
-        editor = _Editor(self.action, limits, listed, in_metres(survey))
+        editor = _Editor(self.action, limits, listed, survey.unit_in_metres)
         return Stage(survey, editor, new_traces=True, fixed_bytes=24 * survey.gather_bytes)
 
 

@@ -20,7 +20,7 @@ from unecho.geometry.table import TracesOf
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.conditioning.filters import delayed
 from unecho.methods.conditioning.listed import TableShifts
-from unecho.methods.conditioning.traces import in_metres, require_time
+from unecho.methods.conditioning.traces import require_time
 from unecho.methods.sea_floor.picking import usual_water_velocity
 
 Floats = NDArray[np.float64]
@@ -139,7 +139,9 @@ def _check_size(name: str, shift_ms: float, stream: Stream) -> None:
 def _table_shifts(path: str, velocity: float, stream: Stream) -> TableShifts:
     """Read and check the table. A tide h lengthens both ends of a ray, so it gives -2 h / v."""
     statics = read_statics(path)
-    tide = statics.tide * (statics.tide_unit / in_metres(stream.survey) if statics.tide_unit else 1)
+    tide = statics.tide * (
+        statics.tide_unit / stream.survey.unit_in_metres if statics.tide_unit else 1
+    )
     shifts = statics.shifts - np.outer(1000 * tide / velocity, [1, 1, 0])
     _check_size(f"the largest static of {path}", max(shifts.sum(axis=1), key=abs), stream)
     if statics.times is not None:

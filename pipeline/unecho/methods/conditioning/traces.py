@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.survey import Survey, TimeAxis
-from unecho.formats.velocity.picks import FOOT
 from unecho.methods.base import Step
 from unecho.methods.conditioning.mute_zones import Samples
 
@@ -38,11 +37,6 @@ def each_live_trace(
         output[batch] = work(traces[batch])
     amplitude = output.reshape(*block.amplitude.shape[:-1], time.count)
     return replace(block, amplitude=amplitude, time=time)
-
-
-def in_metres(survey: Survey) -> float:
-    """The survey's unit of distance. Where it is not stated, it is taken for the metre."""
-    return FOOT if survey.unit == "ft" else 1.0
 
 
 def by_cable(block: Block, chosen: NDArray[np.bool_]) -> Iterator[tuple[int, NDArray[np.intp]]]:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from unecho.core.block import Block
 from unecho.core.errors import InputError
 from unecho.core.stream import Result
-from unecho.core.survey import Survey, Variable
-from unecho.formats.velocity.picks import FOOT
+from unecho.core.survey import FOOT, Survey, Variable
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.radial.slices import Floats, Samples, muted
 

@@ -9,7 +9,6 @@ from pydantic import PositiveFloat, model_validator
 
 from unecho.core.errors import InputError, warn
 from unecho.core.survey import Axis, Survey
-from unecho.formats.velocity.picks import FOOT
 from unecho.methods.radon.curve_parameters import (
     FocusOptions,
     choose_focus,
@@ -59,7 +58,7 @@ def _velocity_range(
     linear = options.curve == "linear"
     if options.velocity_range or options.moveout_ms or not (named or linear):
         return options.velocity_range
-    metre = 1 / FOOT if survey.unit == "ft" else 1
+    metre = 1 / survey.unit_in_metres
     slowest = min([_SLOWEST * metre, *(0.8 * speed for speed in named)])
     fastest = max([_FASTEST * metre, *(1.25 * speed for speed in named)])
     return round(slowest, 1), _UNLIMITED if linear else round(fastest, 1)

@@ -10,7 +10,6 @@ from scipy import fft
 from unecho.core.block import Block
 from unecho.core.stream import Result, Stage, Stream
 from unecho.core.survey import Axis, TimeAxis, Variable
-from unecho.formats.velocity.picks import FOOT
 from unecho.methods.base import Step, require_gathers
 from unecho.methods.radon.curvatures import MoveoutRange
 from unecho.methods.radon.fitting import RadonSetup, TransformOptions, set_up
@@ -49,7 +48,7 @@ class LambdaFPanel(Step):
         values = fft.rfftfreq(length, survey.time.interval)
         count = int((values <= setup.transform.band[1]).sum())
         frequency = TimeAxis(0.0, float(values[1]), count, "frequency", "Hz")
-        reference_km = resolved["reference_offset"] * (FOOT if survey.unit == "ft" else 1) / 1000
+        reference_km = resolved["reference_offset"] * survey.unit_in_metres / 1000
         lambdas = Axis("lambda", panel_lambdas(setup.transform) / reference_km**2, "1/km^2")
         kept = {name: v for name, v in survey.extra.items() if survey.time.name not in v.dims}
         phase = Variable((lambdas.name, frequency.name), "rad", "float32")

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
+from unecho.core.positions import name_at
 from unecho.core.stream import Stream
-from unecho.core.survey import Survey
-from unecho.formats.velocity.picks import FOOT
+from unecho.core.survey import FOOT, Survey
 from unecho.methods.control_points import (
     Surface,
     control_gathers,
@@ -49,7 +49,7 @@ _HEADER_TOLERANCE = 0.1
 
 def usual_water_velocity(survey: Survey) -> float:
     """That of sea water in the survey's unit, which is taken for the metre if it is not stated."""
-    return WATER_VELOCITY / (FOOT if survey.unit == "ft" else 1)
+    return WATER_VELOCITY / survey.unit_in_metres
 
 
 def pick_sea_floor(
@@ -344,10 +344,7 @@ def _compare_with_headers(survey: Survey, picks: _Picks) -> None:
     if len(differ) <= 0.2 * both.sum():
         return
     typical = differ[np.argsort((picks.data / picks.headers)[differ])[len(differ) // 2]]
-    place = ", ".join(
-        f"{'CDP' if name == 'cdp' else name} {labels[i]}"
-        for (name, labels), i in zip(survey.grid.items(), picks.positions[typical], strict=True)
-    )
+    place = name_at(survey.grid, picks.positions[typical])
     warn(
         f"{survey.name}: the sea floor in the data and the water depths in the trace headers "
         f"disagree at {len(differ)} of {both.sum()} gathers tried. At {place} the data shows it at "

@@ -11,10 +11,10 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
+from unecho.core.positions import name_at
 from unecho.core.stream import Stream
-from unecho.core.survey import Survey
+from unecho.core.survey import FOOT, Survey
 from unecho.formats.velocity import Picks, picks_csv
-from unecho.formats.velocity.picks import FOOT
 from unecho.methods.velocity.picking.events import Events, find_events, look_flat
 from unecho.methods.velocity.picking.lateral import PickedFunction, pick_functions
 from unecho.methods.velocity.picking.trend import VelocityFunction, VelocityLimits, follow_primaries
@@ -98,7 +98,7 @@ class PickingOptions(SupergatherOptions):
                 "reflections. Check the picks on a semblance plot, or widen supergather."
             )
         labels = list(analyses.grid.values())
-        _warn_of_doubts(survey, [(analyses.label(at), f) for at, f in picked], limits)
+        _warn_of_doubts(survey, [(name_at(analyses.grid, at), f) for at, f in picked], limits)
         rows = [
             (*(along[i] for along, i in zip(labels, at, strict=True)), time, velocity)
             for at, function in picked

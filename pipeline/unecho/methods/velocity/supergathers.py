@@ -1,7 +1,7 @@
 """Where velocities are analysed, and which gathers go into each analysis."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -15,6 +15,7 @@ from unecho.core.inputs import Windows
 from unecho.core.options import Options
 from unecho.core.stream import Stream
 from unecho.core.survey import Survey
+from unecho.core.wording import key_name
 from unecho.methods.conditioning.mute_zones import zero_soft_mutes
 from unecho.methods.stacking.mean import stack
 
@@ -50,13 +51,6 @@ class Analyses:
     width: tuple[int, ...]
     gathers: int
     """The most that one holds."""
-
-    def label(self, position: Iterable[int]) -> str:
-        """An analysis's name in a message, such as "CDP 412"."""
-        return ", ".join(
-            f"{'CDP' if name == 'cdp' else name} {labels[i]}"
-            for (name, labels), i in zip(self.grid.items(), position, strict=True)
-        )
 
 
 class SupergatherOptions(Options):
@@ -188,7 +182,7 @@ def _named(at: list[int] | dict[str, list[int]], survey: Survey) -> list[NDArray
         for label in sorted(set(named[name]) - set(labels.tolist()))[:1]:
             nearest = labels[np.abs(labels - float(label)).argmin()]
             raise InputError(
-                f"{survey.name} has no {'CDP' if name == 'cdp' else name} {label}: they run from "
+                f"{survey.name} has no {key_name(name)} {label}: they run from "
                 f"{labels[0]} to {labels[-1]}, and the nearest is {nearest}. Correct `at`."
             )
     return [np.searchsorted(labels, np.unique(named[name])) for name, labels in survey.grid.items()]

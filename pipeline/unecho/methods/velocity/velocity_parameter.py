@@ -13,10 +13,11 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 from unecho.core.block import Block
 from unecho.core.errors import InputError, warn
 from unecho.core.options import InputFile, Options, OutputFile
-from unecho.core.survey import Survey
+from unecho.core.survey import FOOT, Survey
+from unecho.core.wording import key_name
 from unecho.formats.segy.options import Keys
 from unecho.formats.velocity import Picks, inline_picks, read_picks
-from unecho.formats.velocity.picks import FOOT, how_to_set
+from unecho.formats.velocity.picks import how_to_set
 from unecho.methods.velocity.field import VelocityField
 
 
@@ -214,7 +215,7 @@ def _check_coverage(picks: Picks, survey: Survey) -> None:
     for key, picked in zip(picks.keys, picks.location.T, strict=True):
         labels = survey.grid.get(key)
         if labels is not None and (picked.max() < labels[0] or picked.min() > labels[-1]):
-            name = "CDP" if key == "cdp" else key
+            name = key_name(key)
             warn(
                 f"{picks.source}: the picks, at {name} {picked.min():.12g} to {picked.max():.12g}, "
                 f"cover none of the {name}s of {survey.name}, {labels[0]} to {labels[-1]}. The "
