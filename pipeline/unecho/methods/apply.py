@@ -66,8 +66,8 @@ class ApplyFunction(Step):
         PlainSerializer(str, return_type=str),
         WithJsonSchema({"type": "string"}),
     ]
-    """`file.py:name` for a function in a file, whose path is relative to the workflow, or
-    `package.module:name` for one that is installed. From Python, it can be the function itself."""
+    """The function, as `file.py:name` or `package.module:name`. A file's path is relative to the
+    workflow, and a package must be installed. From Python, it can be the function itself."""
     with_: Annotated[dict[str, Any], PlainSerializer(_as_json)] = Field({}, alias="with")
     """Keyword arguments for the function, as in `{power: 0.5}`."""
     keep_mutes: bool = True

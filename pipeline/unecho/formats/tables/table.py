@@ -37,8 +37,6 @@ class Table:
     """One for each heading, known or not. A cell that a short row lacks is empty."""
     line_numbers: Sequence[int]
     """Of each row, counting from 1."""
-    titles: Sequence[str]
-    """The titles and comments above the first row."""
 
     def __len__(self) -> int:
         return len(self.line_numbers)
@@ -156,17 +154,17 @@ def read_table(
             f"{path}: the {kind} has no heading that names its columns. Start it with a line such "
             f"as `{example}`."
         )
-    titles = [line for line in source.lines[: max(index, 0)] if not is_blank(line)]
-    if not titles and (columns := _plain_columns(source, index, delimiter, len(headings))):
+    has_titles = not all(map(is_blank, source.lines[: max(index, 0)]))
+    if not has_titles and (columns := _plain_columns(source, index, delimiter, len(headings))):
         numbers = range(index + 2, index + 2 + len(columns[0]))
-        return Table(path, headings, columns, numbers, titles)
+        return Table(path, headings, columns, numbers)
 
     rows = list(_rows(source, index, delimiter, headings))
     if rows and _is_unit_row(rows[0][1], headings):
         units = [cell.strip("()[]").lower() for cell in rows.pop(0)[1]]
         headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=True)]
     columns = [[cells[place] for _, cells in rows] for place in range(len(headings))]
-    return Table(path, headings, columns, [number for number, _ in rows], titles)
+    return Table(path, headings, columns, [number for number, _ in rows])
 
 
 def _without_headings(

@@ -8,13 +8,7 @@ from unecho.core.errors import InputError
 from unecho.formats.tables.lines import TextFile, is_blank, is_comment
 from unecho.formats.tables.numbers import NumberStyle, looks_numeric
 from unecho.formats.velocity import column_names as names
-from unecho.formats.velocity.picks import (
-    RawPicks,
-    bad_pick,
-    best_keys,
-    how_to_set,
-    place_name,
-)
+from unecho.formats.velocity.picks import RawPicks, bad_pick, best_keys, how_to_set, place_name
 from unecho.formats.velocity.titles import check_titles
 
 MARK = re.compile(

@@ -41,8 +41,8 @@ class FilterPass(Origin):
     cutoff_frequency: float = Field(12.0, ge=0.1)
     """The cutoff on the radial traces in Hz, just below the reflections' band."""
     mode: Mode = "low_cut"
-    """`low_cut` removes the events along the radial traces, and `low_pass` keeps only them.
-    `subtract` scales the low-passed events to fit each trace before it takes them away."""
+    """What to do with the events along the radial traces. `low_cut` removes them, `low_pass` keeps
+    only them, and `subtract` scales them to fit each trace before it takes them away."""
     aliased: Aliased | None = None
     """For noise whose wavelength is under two trace spacings, as in `{velocity: 550,
     max_frequency: 22}`. The noise is estimated on traces that are interpolated along it."""
@@ -92,7 +92,7 @@ class RadialFilter(FilterPass, Step):
     name: ClassVar[str] = "radial_filter"
 
     passes: tuple[FilterPass, ...] | None = Field(None, min_length=1, max_length=50)
-    """Several passes in turn, each with the keys above."""
+    """A list of passes to apply in turn."""
     output: Literal["filtered", "removed"] = "filtered"
     """What the step passes on."""
     removed: OutputFile | None = None

@@ -46,8 +46,8 @@ class Regrid(Step):
     """Interpolate along this velocity's hyperbolas, so that events near it do not alias. It is
     given as for `nmo`."""
     domain: Literal["x-t", "x2-t", "x2-t2"] = "x-t"
-    """`x2-t` spaces the traces evenly in offset squared. `x2-t2` also makes the time axis
-    `time_squared`, so that hyperbolas are straight."""
+    """The output's axes. `x2-t` spaces the traces evenly in offset squared. `x2-t2` also makes the
+    time axis `time_squared`, so that hyperbolas are straight."""
     max_gap: PositiveFloat | None = None
     """New traces in a gap wider than this are dead. Default: every gap is filled."""
 

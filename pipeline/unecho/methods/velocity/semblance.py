@@ -41,7 +41,7 @@ class Semblance(SupergatherOptions, Step):
     eta_range: Annotated[tuple[Eta, Eta], DOES_NOT_FALL] | None = None
     """Scan eta too, along Alkhalifah and Tsvankin's curves: `[0, 0.3]`. It adds the axis `eta`."""
     eta_step: PositiveFloat = 0.02
-    """Between trial values of eta."""
+    """The step between trial values of eta."""
     window_ms: Annotated[float, Field(ge=0, le=2000)] = 40
     """Length of the time window over which semblance is summed: about one period."""
     stretch_limit: StretchLimit | None = None

@@ -112,8 +112,8 @@ class ClusterOptions(Options):
     """Where to run; see [Clusters](clusters.md). Left out, here, with one worker a core."""
 
     workers: NonNegativeInt | None = None
-    """Worker processes, each of one thread: with `jobs`, the most at once; with `address`, how
-    many to wait for. With 0, all runs in the calling process."""
+    """Worker processes, each of one thread. With `jobs` it is the most at once, and with `address`
+    how many to wait for. With 0, all runs in the calling process."""
     memory: int | None = None
     """Memory of one worker, such as `4 GB`. Left out, an equal share of the machine's; in a job,
     4 GB."""
