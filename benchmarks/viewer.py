@@ -44,7 +44,7 @@ def _survey(folder: Path, kind: str, gigabytes: float) -> tuple[Path, Path]:
     flow.write_text(
         yaml.safe_dump({"input": data.name, "steps": [*steps, {"write": "stack.zarr"}]})
     )
-    measure(*UNECHO, "run", flow)
+    measure(*UNECHO, "run", flow, "--force")  # What an earlier version kept is not used.
     return data, flow
 
 
