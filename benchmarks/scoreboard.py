@@ -154,7 +154,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--before", nargs="+", default=[], help="steps before srme, in YAML")
     parser.add_argument("--srme", default="{}", help="its keys in YAML, as '{aperture: 900}'")
-    args = parser.parse_args()
+    args = parser.parse_intermixed_args()
     if unknown := set(args.names) - {*LINES, *SHOTS}:
         parser.error(f"no line is called {', '.join(unknown)}")
     names = args.names or [*(n for n in LINES if LINES[n].quick or not args.quick), *SHOTS]

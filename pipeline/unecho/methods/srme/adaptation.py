@@ -27,6 +27,8 @@ _GATHER_RATIO = 6.0
 """A term for the whole gather is dropped unless |c|² is this many times its variance."""
 _LEAST_VARIANCE = 0.002
 """A window with next to no primaries in it is no evidence for a correction of a few percent."""
+_LARGEST = 2.0
+"""No correction is larger than that for a reversed polarity. It would raise noise to a primary."""
 _TOO_STRONG = 3.0
 """A model with this many times the data's energy in a window is wrong, and is only scaled down."""
 _TOP_FREQUENCY = 3.2
@@ -67,6 +69,7 @@ def adapt(data: Samples, model: Samples, used: Samples, period: float) -> Sample
     cross, power = cross * weight, power * weight
     whole = _correction(cross.sum(axis=0, keepdims=True), power.sum(axis=0, keepdims=True), (1, 2))
     correction = whole + _correction(cross - whole * power, power, (2,))
+    correction /= np.maximum(np.abs(correction) / _LARGEST, 1)
     correction = np.where(too_strong, scaled_down, correction)
     if not correction.any():
         return model

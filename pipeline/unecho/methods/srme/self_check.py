@@ -27,8 +27,11 @@ _LAGS = (-7, -5.5, -4, -2.5, 2.5, 4, 5.5, 7)
 _LEAST_EVENTS, _CHANCE = 2.5, 1.4
 """With fewer events on a trace, a primary that lies on one cannot be told from a multiple. Under
 n events, chance may raise the level by the factor exp(`_CHANCE` / sqrt(n))."""
-_MOST_LEFT, _MOST_CHANGED = 0.1, 0.05
-"""Shares of the predicted energy beyond which a result is poor."""
+_MOST_LEFT, _SOME_LEFT, _MOST_CHANGED = 0.1, 0.03, 0.05
+"""Shares of the predicted energy. A result is poor if the first is left, or if the second is left
+although the corrections exceeded the third."""
+_MANY_TRACES = 200
+"""Among more traces than this, chance alone finds one that lacks its multiples."""
 _ODD = 2.5
 """A trace lacks its multiples if their subtraction makes it louder under them, by a factor that is
 this many times that of the cable's best quarter."""
@@ -47,12 +50,13 @@ class Check:
     """That of the subtraction's corrections to the prediction."""
     odd_traces: Floats
     """How many traces lack the predicted multiples."""
+    traces: Floats
 
     def __add__(self, other: "Check") -> "Check":
         return Check(*np.add(astuple(self), astuple(other)))
 
 
-NO_CHECK = Check(*np.zeros((4, len(OFFSET_CLASSES))))
+NO_CHECK = Check(*np.zeros((5, len(OFFSET_CLASSES))))
 
 
 def check_cable(
@@ -91,7 +95,7 @@ def check_cable(
         coarse = (part[rows[::2]] for part in (result_power, model_power, used[:, ::step]))
         left = _excess(*coarse, period / step) * energy[rows].sum()
         left += (odd * energy)[rows].sum()
-        sums.append([energy[rows].sum(), left, change[rows].sum(), odd[rows].sum()])
+        sums.append([energy[rows].sum(), left, change[rows].sum(), odd[rows].sum(), len(rows)])
     return Check(*np.transpose(sums))
 
 
@@ -129,7 +133,8 @@ def poor_results(
         left, changed = check.left.sum() / predicted, check.changed.sum() / predicted
         by_offset = check.left / np.where(check.predicted > 0, check.predicted, np.inf)
         shares[gather], odd = (left, *by_offset), int(check.odd_traces.sum())
-        if cause and (left > _MOST_LEFT or changed > _MOST_CHANGED or odd):
+        odd *= odd > 1 or bool(check.traces.sum() < _MANY_TRACES)
+        if cause and (left > (_SOME_LEFT if changed > _MOST_CHANGED else _MOST_LEFT) or odd):
             places = (
                 f"{part:.0%} {name}" for part, name in zip(by_offset, OFFSET_CLASSES, strict=True)
             )
