@@ -55,43 +55,70 @@ def running_mean(values: NDArray[Any], half: int, passes: int = 1) -> NDArray[An
 
 
 def running_rms(
-    traces: NDArray[Any], half: int, floor: float, *, together: bool = False
+    traces: NDArray[Any],
+    half: int,
+    floor: float,
+    *,
+    together: bool = False,
+    within: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None,
 ) -> NDArray[np.float32]:
     """Return the level by which AGC divides: the rms of the non-zero samples in a running window.
 
     Args:
         traces: (trace, time).
         half: The window takes this many samples on either side of its centre.
-        floor: The least level, as a share of the rms of the whole trace.
+        floor: The least level, as a share of the rms of the whole trace. It hides the rounding of
+            the sums if it is 1e-5 or more.
         together: Measure one level for all the traces, which leaves their ratios as they are.
+        within: For each level, the first sample that counts and the one after the last. Samples
+            outside get the level at the edge.
 
     Returns:
         (trace, time), or (1, time) if `together`. It is 1 on a trace of zeros.
     """
-    rows: NDArray[Any] = np.ascontiguousarray(traces).reshape(-1, traces.shape[-1])
+    count = traces.shape[-1]
+    rows: NDArray[Any] = np.ascontiguousarray(traces).reshape(-1, count)
     rows = rows[None] if together else rows[:, None]
-    levels = np.ones((len(rows), rows.shape[2]), np.float32)
-    _running_rms(rows, min(int(half), rows.shape[2]), floor, levels)
+    first, stop = within or (np.zeros(len(rows), np.intp), np.full(len(rows), count, np.intp))
+    levels = np.empty((len(rows), count), np.float32)
+    _running_rms(rows, first, stop, min(int(half), count), floor, levels)
     return levels if together else levels.reshape(traces.shape)
 
 
-@compiled(error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nnan"})
-def _running_rms(groups: NDArray[Any], half: int, floor: float, levels: NDArray[Any]) -> None:
-    """Each of the (group, trace, time) groups has one level."""
-    values, sums = np.empty((2, levels.shape[1])), np.empty((2, levels.shape[1]))
+@compiled(error_model="numpy", fastmath={"contract", "arcp", "nnan"})
+def _running_rms(
+    groups: NDArray[Any],
+    first: NDArray[np.intp],
+    stop: NDArray[np.intp],
+    half: int,
+    floor: float,
+    levels: NDArray[Any],
+) -> None:
+    """Each of the (group, trace, time) groups has one level, from differences of running totals."""
+    width = 2 * half + 1
+    energy, heard = np.zeros(levels.shape[1] + width), np.zeros(levels.shape[1] + width, np.int32)
     for x in range(len(groups)):
-        values[:] = 0
-        power, heard, energy, count = values[0], values[1], 0.0, 0.0
-        for trace in groups[x]:
-            for t in range(len(trace)):
-                square, is_heard = np.float64(trace[t]) ** 2, np.float64(trace[t] != 0)
-                power[t], heard[t] = power[t] + square, heard[t] + is_heard
-                energy, count = energy + square, count + is_heard
-        if energy > 1e-50 * count:
-            _running_sum(values, half, sums)
-            least = floor**2 * energy / count
-            for t in range(len(power)):
-                levels[x, t] = np.sqrt(max(sums[0, t] / max(sums[1, t], 1.0), least))
+        row = levels[x, first[x] : stop[x]]
+        count, total, samples = len(row), 0.0, 0
+        for member in range(groups.shape[1]):
+            trace, own, own_samples = groups[x, member, first[x] : stop[x]], 0.0, 0
+            for t in range(count):
+                own, own_samples = own + np.float64(trace[t]) ** 2, own_samples + (trace[t] != 0)
+                at = np.uintp(t + half + 1)
+                energy[at] = own + energy[at] if member else own
+                heard[at] = own_samples + heard[at] if member else own_samples
+            total, samples = total + own, samples + own_samples
+        if not total > 1e-50 * samples:
+            levels[x] = 1
+            continue
+        energy[count + half + 1 :], heard[count + half + 1 :] = total, samples
+        share, rms, least = samples / total, np.sqrt(total / samples), np.float32(floor**2)
+        for t in range(count):
+            end = np.uintp(t + width)
+            power = np.float32((energy[end] - energy[t]) * share)
+            power /= np.float32(max(heard[end] - heard[t], 1))
+            row[t] = np.float32(rms) * np.sqrt(max(power, least))
+        levels[x, : first[x]], levels[x, stop[x] :] = row[0], row[-1]
 
 
 def dominant_period(traces: NDArray[Any], *, each: bool = False) -> Any:

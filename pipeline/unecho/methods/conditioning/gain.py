@@ -15,7 +15,7 @@ from unecho.core.stream import Stage, Stream
 from unecho.core.survey import Survey, TimeAxis, Variable
 from unecho.formats.segy import state_of
 from unecho.methods.base import Step
-from unecho.methods.conditioning.mute_zones import Samples, zero_soft_mutes
+from unecho.methods.conditioning.mute_zones import Samples, soft_mute_edges, zero_soft_mutes
 from unecho.methods.conditioning.traces import require_time
 from unecho.methods.measures import running_rms
 from unecho.methods.velocity.velocity_parameter import (
@@ -231,15 +231,8 @@ def _automatic_gain(traces: Samples, window: float) -> Samples:
 
     A mute that is small but not zero gets the factor at its edge, and so stays small.
     """
-    unmuted = zero_soft_mutes(traces)
-    factors = np.reciprocal(running_rms(unmuted, max(round(window / 2), 1), 1e-5))
-    if unmuted is not traces:
-        heard = unmuted != 0
-        for row, first, last in zip(
-            factors, heard.argmax(1), heard[:, ::-1].argmax(1), strict=True
-        ):
-            row[:first], row[len(row) - last :] = row[first], row[-1 - last]
-    return factors
+    levels = running_rms(traces, max(round(window / 2), 1), 1e-5, within=soft_mute_edges(traces))
+    return np.reciprocal(levels, out=levels)
 
 
 def _balancing_gain(traces: Samples) -> Samples:
