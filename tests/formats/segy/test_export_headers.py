@@ -8,7 +8,7 @@ import segyio
 
 from tests.formats.segy.files import export, gathered, line, patch, raw_headers, read, record, write
 from tests.support import through
-from unecho.core.errors import InputError
+from unecho.core.errors import InputError, UnechoWarning
 from unecho.formats.segy import SegyOptions, header_word, in_force, recorded_steps, with_header_word
 from unecho.geometry import with_columns
 from unecho.methods.conditioning.mute import Mute
@@ -210,6 +210,13 @@ def test_in_su_a_static_that_makes_events_later_is_negative(path, tmp_path):
         assert set(file.attributes(segyio.su.tstat)[:]) == {-8}
     block = read(out).block
     assert set(block.column("total_static")[block.live]) == {8}
+
+
+def test_a_record_whose_mute_times_may_not_fit_draws_a_warning(path, out):
+    samples, words = line(samples=1000)
+    export(read(write(path, samples, words), delay_ms=100).stream, out)
+    with pytest.warns(UnechoWarning, match="no mute time over 3276.7 ms"):
+        export(read(path, delay_ms=100.5).stream, out)
 
 
 def test_a_mute_time_that_the_delays_scalar_cannot_hold_is_cut_short(path, out):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unecho.core.errors import InputError, UnechoError
+from unecho.core.errors import InputError, UnechoError, warn
 from unecho.core.options import is_url
 from unecho.core.state import state_after
 from unecho.core.survey import HEADER_BYTES, Survey
@@ -121,6 +121,7 @@ class SegySink:
         )
         with naming_file(path):
             _check_words(survey, rules)
+            _warn_of_late_mutes(path, survey, rules)
             fold = int(counts.max())
             self._head = (
                 b"" if su else file_header(survey, layout, fold, options.text_encoding, note)
@@ -254,6 +255,20 @@ def _check_words(survey: Survey, rules: HeaderRules) -> None:
         )
     if rules.delay_us is not None:
         delay_words(rules.delay_us, rules.su)
+
+
+def _warn_of_late_mutes(path: str, survey: Survey, rules: HeaderRules) -> None:
+    """Mute times share the delay's scalar, which a fraction of a millisecond makes too fine."""
+    if rules.delay_us is None or (scalar := delay_words(rules.delay_us, rules.su)[1]) > 0:
+        return
+    latest = np.iinfo(np.int16).max / -scalar
+    fitted_before = "mute_end" not in rules.rewritten and rules.usual.get("time_scalar") == scalar
+    if (rules.delay_us + rules.samples * rules.interval_us) / 1000 > latest and not fitted_before:
+        warn(
+            f"{path}: with a delay of {rules.delay_us / 1000:g} ms, the headers hold no mute time "
+            f"over {latest:g} ms, and a later one is written as that. The samples are right. If "
+            "another program needs those times, make the delay a whole number of milliseconds."
+        )
 
 
 def _panel_offsets(path: str, survey: Survey) -> tuple[NDArray[np.float64] | None, str]:
