@@ -44,6 +44,7 @@ def statics(survey, tmp_path, text, column="total_static"):
         ("Line;FFID;Static (s)\n1-2;101-103;0,004\nall;104 to 106;0\n", 4 * (RECORD < 104)),
         ("cable,channel,shift\nall,all,1\n2,3,4\n2,3,4\n", 1 + 4 * (CABLE == 2) * (CHANNEL == 3)),
         ("time,tide_m\n23:00,0\n00:00,1.5\n01:00,3\n02:00,4.5\n", -(MINUTES + 30) / 30),
+        ("line,tide_m\n1,0.075\n2,-0.075\n", np.where(LINE == 1, -0.1, 0.1)),
         ("date,time,static\n2023-03-02,01:30,12\n2023-03-01,23:30,0\n", MINUTES / 10),
         ("line,day,time_s,ms\n1,60,0,1\n1,62,0,1\n2,60,0,2\n2,62,0,2\n", LINE),
     ],

@@ -125,14 +125,14 @@ class Static(Step):
             )
 
 
-def _check_size(name: str, shift_ms: float, stream: Stream) -> None:
+def _check_size(name: str, shift_ms: float, stream: Stream, *, is_tide: bool = False) -> None:
     survey, interval_ms = stream.survey, 1000 * stream.survey.time.interval
     if abs(shift_ms) >= interval_ms * survey.time.count:
         raise InputError(
             f"{survey.name}: {name}, {shift_ms:g}, would move all the data out of a record of "
             f"{interval_ms * survey.time.count:g} ms. Give a smaller shift."
         )
-    if 0 < abs(shift_ms) < interval_ms / 20:
+    if 0 < abs(shift_ms) < interval_ms / 20 and not is_tide:
         warn(f"{name} is only {shift_ms:g}. Is it in seconds? Give it in ms.")
 
 
@@ -143,7 +143,8 @@ def _table_shifts(path: str, velocity: float, stream: Stream) -> TableShifts:
         statics.tide_unit / stream.survey.unit_in_metres if statics.tide_unit else 1
     )
     shifts = statics.shifts - np.outer(1000 * tide / velocity, [1, 1, 0])
-    _check_size(f"the largest static of {path}", max(shifts.sum(axis=1), key=abs), stream)
+    largest = max(shifts.sum(axis=1), key=abs)
+    _check_size(f"the largest static of {path}", largest, stream, is_tide=not statics.shifts.any())
     if statics.times is not None:
         days = set().union(*scan_table(stream, partial(_days, statics.dated)))
         if not days:
