@@ -1,6 +1,7 @@
 """The report's figures of sample gathers. Each is drawn inside `house_style`."""
 
 import itertools
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -77,7 +78,7 @@ def semblance_figure(spectra: Sequence[tuple[str, Panel, Array | None]]) -> Figu
     figure, [axes] = plots.grid(1, len(spectra), (min(WIDTH, 2 + 4 * len(spectra)), 5), 0.4)
     for ax, (title, panel, picks) in zip(axes, spectra, strict=True):
         image = plots.draw_semblance(ax, panel.values, panel.across, panel.time, picks)
-        ax.set_title(title)
+        ax.set_title(textwrap.fill(title, 100 // len(spectra)))
     plots.share_left_axis(axes)
     if spectra[0][2] is not None:
         axes[0].legend(loc="lower left", frameon=True, framealpha=1)

@@ -55,11 +55,15 @@ def time_slice(subject: Subject, chapter: Chapter) -> None:
     best = int(np.square(telling).reshape(len(TIME_SLICES), -1).sum(axis=1).argmax())
     time = survey.time.values[slice_samples(survey.time.count)[best]]
     shown = [np.where(survey.counts > 0, slices[best], np.nan) for slices in stages]
-    frames = figures.slice_frames(survey, shown, subject.steps[first:], f"{time:.3f} s")
+    steps, earlier = subject.steps[first:], " and ".join(subject.steps[:first])
+    title = f"{time:.3f} s" + f" (has had {earlier})" * bool(earlier)
+    frames = figures.slice_frames(survey, shown, steps, title)
     chapter.pictures.append(Illustration({name: plots.png(figure) for name, figure in frames}))
     kind = "stack" if subject.stacks else "nearest traces"
     why = "most was removed" if len(stages) > 1 else "it is strongest"
     chapter.text = f"The {kind} at {time:.3f} s, which of {len(TIME_SLICES)} times is where {why}."
+    if earlier:
+        chapter.text += f" Every slice has been through {earlier}, whose effect is not shown here."
     chapter.text += _FLIP * (len(stages) > 1)
 
 
