@@ -11,7 +11,7 @@ noise:
   random: 0.02
   linear: [{velocity: 1500, amplitude: 0.1}]    # The direct wave.
 shots:
-  count: 64
+  count: 72
   spacing: 25
   offsets: {first: -100, spacing: -25, count: 40}    # The cables trail astern.
   lines: 3
