@@ -78,9 +78,8 @@ def _unit() -> Range1d:
 
 
 def _frame(name: str, x: Range1d, y: Range1d) -> Any:
-    plot: Any = figure(
-        name=name, x_range=x, y_range=y, tools="", toolbar_location=None, sizing_mode="stretch_both"
-    )
+    bare: dict[str, Any] = {"tools": "", "toolbar_location": None}
+    plot: Any = figure(name=name, x_range=x, y_range=y, sizing_mode="stretch_both", **bare)
     plot.update(min_border_left=LEFT, min_border_top=TOP, min_border_right=RIGHT)
     plot.update(
         min_border_bottom=BOTTOM, background_fill_color="#eef1f5", outline_line_color="#aab2bd"

@@ -67,7 +67,8 @@ def shape_of(lattice: Lattice) -> tuple[int, ...]:
 def node_geometry(lattice: Lattice, nodes: NDArray[np.intp]) -> tuple[Points, Floats, Floats]:
     """Return the midpoints, the offsets and the sea floor's times of some nodes."""
     i, j, k = np.unravel_index(nodes, shape_of(lattice))
-    return (lattice.first + i + 1j * j) * lattice.cell, k * lattice.step, lattice.floor[i, j]
+    midpoint = np.asarray((lattice.first + i + 1j * j) * lattice.cell, complex)
+    return midpoint, np.asarray(k * lattice.step, float), lattice.floor[i, j]
 
 
 @register_jitable(inline="always")

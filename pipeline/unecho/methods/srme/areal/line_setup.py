@@ -101,14 +101,14 @@ class LineSetup:
 
     def local(self, shot: Shot) -> Shot:
         """Return a shot in the line's frame."""
-        source, receivers = ((at - self.origin) / self.heading for at in shot[1:])
-        return Shot(shot.rows, source, receivers)
+        source = (shot.source - self.origin) / self.heading
+        return Shot(shot.rows, source, (shot.receivers - self.origin) / self.heading)
 
     def floor_at(self, places: Points) -> tuple[Floats, Points]:
         """Return the floor's time and gradient at positions in the line's frame."""
         on_map = self.origin + places * self.heading
-        time, slope = self.floor.at(np.stack([on_map.real, on_map.imag], axis=-1))
-        slope = (slope[..., 0] + 1j * slope[..., 1]) / self.heading
+        time, by_axis = self.floor.at(np.stack([on_map.real, on_map.imag], axis=-1))
+        slope = (by_axis[..., 0] + 1j * by_axis[..., 1]) / self.heading
         slope /= np.maximum(np.abs(slope) * self.water / (2 * _STEEPEST), 1)
         return np.maximum(time, self.floor.values.min() / 2), slope
 

@@ -107,7 +107,7 @@ def predictions(recorded: Neighbourhood, shots: Sequence[Shot]) -> Iterator["Pre
         if np.count_nonzero(needed) > most:
             is_full = held + size > SOURCE_LEG_BYTES
         else:
-            is_full = bool(run) and np.count_nonzero(needed | own) > most
+            is_full = bool(run and np.count_nonzero(needed | own) > most)
         if is_full:
             yield from _of_run(Nodes.of(lattice, recorded, np.flatnonzero(needed)), run)
             needed[:], run, held = False, [], 0

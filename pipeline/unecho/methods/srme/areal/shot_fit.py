@@ -108,7 +108,7 @@ class Gather:
     def weighed(self, terms: Samples, usual: Sequence[float]) -> Samples:
         """Return the (trace, time) sum of (term, trace, time) terms that fits the data best."""
         data, period = self.data, self.line.period / self.block.time.interval
-        left = data - np.tensordot(np.float32(usual), terms, 1)
+        left = data - np.tensordot(np.array(usual, np.float32), terms, 1)
         weights = robust_weights(left, self.zone() * self.sound[:, None] * (data != 0), period, 2)
         cable = np.zeros(len(data), np.intp)
         for number, rows in enumerate(self.cables):
@@ -129,7 +129,7 @@ def fitted_multiples(prediction: Prediction, gathers: Sequence[Gather]) -> list[
         return [_water_layer_multiples(gather, terms) for gather, terms in pairs]
     fits, models, first = [], [], prediction.from_data()
     for gather, terms in zip(gathers, first, strict=True):
-        fits.append(gather.fit(np.tensordot(np.float32(_FIRST_WEIGHTS), terms, 1)))
+        fits.append(gather.fit(np.tensordot(np.array(_FIRST_WEIGHTS, np.float32), terms, 1)))
         models.append(gather.weighed(gather.filtered(terms, fits[-1]), _FIRST_WEIGHTS))
     if any(fit.found for fit in fits):
         primaries = [gather.primaries(model) for gather, model in zip(gathers, models, strict=True)]
@@ -144,4 +144,5 @@ def _water_layer_multiples(gather: Gather, terms: Complex) -> Samples | None:
     # The first multiple is predicted from the source's side and again from the receiver's.
     second = earliest_arrival(gather.floor, gather.offset, 3, line.water, line.period)
     share = (1 + zone_below(second, 1.5, line.period, gather.block.time)) / 2
-    return gather.weighed(gather.filtered(terms, fit) * share, (1, 1)) if fit.found else None
+    weaker = (gather.filtered(terms, fit) * share).astype(np.float32)
+    return gather.weighed(weaker, (1, 1)) if fit.found else None

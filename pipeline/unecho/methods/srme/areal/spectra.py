@@ -67,7 +67,7 @@ class LegSpectra:
     @cached_property
     def laplace(self) -> NDArray[np.complex128]:
         """s + 2 pi i f."""
-        return (_DAMPING + 2j * np.pi * np.arange(self.bins)) / self.duration
+        return (_DAMPING + 2j * np.pi * np.arange(self.bins, dtype=complex)) / self.duration
 
     def decimated(self, traces: Samples) -> Samples:
         """Return (trace, time) records at a leg's interval, from the same first time."""

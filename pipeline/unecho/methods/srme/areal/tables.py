@@ -132,7 +132,7 @@ class Nodes:
             if batch and count + np.count_nonzero(~chosen[own]) > most:
                 yield self._table(np.flatnonzero(chosen), np.array(batch), starts, users)
                 chosen[:], batch, count = False, [], 0
-            count += np.count_nonzero(~chosen[own])
+            count += int(np.count_nonzero(~chosen[own]))
             chosen[own] = True
             batch.append(int(number))
         yield self._table(np.flatnonzero(chosen), np.array(batch, np.intp), starts, users)
@@ -157,7 +157,7 @@ def indexed(lattice: Lattice, numbers: NDArray[np.intp], spectra: Packed) -> Tab
     """Return the table of some nodes, from their spectra as `node_spectra` gives them."""
     rows = np.zeros(np.prod(shape_of(lattice)), np.int32)
     rows[numbers] = 1 + np.arange(len(numbers))
-    held = rows.reshape(shape_of(lattice)).any(axis=1)
+    held = np.asarray(rows.reshape(shape_of(lattice)).any(axis=1))
     first = np.where(held.any(axis=1), held.argmax(axis=1), 2 * lattice.offsets)
     return Table(rows, spectra, np.c_[first, lattice.offsets - held[:, ::-1].argmax(axis=1)])
 
