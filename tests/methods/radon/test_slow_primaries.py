@@ -40,7 +40,7 @@ def corrected(gather, error):
     """After NMO with picks than which the primaries are slower by `error`, or by error(time)."""
     times = np.linspace(0, 2.4, 13)
     picks = rms(times) / (1 - (error(times) if callable(error) else error))
-    stream = memory_stream(np.float32([gather]), OFFSET)
+    stream = memory_stream(np.float32([gather]), OFFSET[: len(gather)])
     return through(stream, Nmo(velocity=np.c_[times, picks].tolist()))
 
 
@@ -94,14 +94,15 @@ def test_slow_primaries_are_kept(error, velocities):
 
 
 def test_picks_that_are_far_too_fast_are_named_and_right_ones_are_not():
-    def warnings(error):
-        stream = corrected(sum(earth(2)), error)
+    def warnings(error, traces=None):
+        stream = corrected(sum(earth(2))[:traces], error)
         notes = bind(Demultiple(check_moveout=False), stream).apply(whole(stream)).notes
         return [note for note in notes if note.warning]
 
     [note] = warnings(0.08)
     assert note.detail.startswith("about 8% slower")
     assert not warnings(0)
+    assert not warnings(0.08, traces=14)  # So short a spread cannot resolve the error.
 
 
 def test_a_given_cut_with_the_primaries_beyond_it_is_warned_of():

@@ -141,11 +141,11 @@ class Subtraction:
                 zones[gather] = replace(zones[gather], onset=(0.9 * onset, onset))
             # With part of the spread, as at a line's ends, the scan is too unsure to blame picks.
             most_traces = 2 * block.live[gather].sum() > block.live.shape[1]
-            if (
-                slow
-                and most_traces
-                and (detail := slow.describe(slow.error >= _WRONG_PICKS, starts[gather]))
-            ):
+            if not (slow and most_traces):
+                continue
+            # Nor can it resolve an error that leaves under half a period at the farthest offset.
+            resolved = slow.curvature * self.farthest_offset**2 >= self.period / 2
+            if detail := slow.describe((slow.error >= _WRONG_PICKS) & resolved, starts[gather]):
                 notes.append(Note(gather, _FAST_PICKS, detail, True, float(slow.error.mean())))
         return zones, notes
 
