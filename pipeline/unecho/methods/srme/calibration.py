@@ -46,8 +46,8 @@ _GAINED = (-0.75, -1.5, -2.5)
 """Powers of time that are tried for data that has been gained."""
 _CLEARLY_BETTER = 1.05
 """A power for gained data, an early fit or the water layer must remove this much more."""
-_LIKELIER = 1.025
-"""Other ghosts must fit this much better than the likeliest ones."""
+_LIKELIER = 0.025
+"""Other ghosts must fit better than the likeliest by this share, and by more if the fit is poor."""
 _FITTED_PERIODS, _EARLY_PERIODS = 80, 20
 """How long after the first multiple the fit ends. The second is tried where a flat earth is
 assumed, since that prediction worsens with depth."""
@@ -115,7 +115,8 @@ def calibrate(
 
     def merit(depths: Depths) -> float:
         fit = trial(power, depths)[0]
-        return (fit.quietening + 2 * fit.wide_quietening) * _LIKELIER ** (depths == ghosts[0])
+        value = fit.quietening + 2 * fit.wide_quietening
+        return value + (depths == ghosts[0]) * _LIKELIER * max(value, 1)
 
     depths = max(ghosts, key=merit) if method == "surface" and ghosts[1:] else ghosts[0]
     fit, terms = controls.fit(power, depths, method)
