@@ -12,7 +12,7 @@ from unecho.methods.srme.areal.line_setup import LineSetup
 from unecho.methods.srme.areal.prediction import SOURCE_LEG_BYTES
 from unecho.methods.srme.areal.tables import TABLE_BYTES, most_nodes
 
-_SUM_SECONDS, _NODE_SECONDS, _TRACE_SECONDS = 12e-9, 45e-9, 2e-6
+_SUM_SECONDS, _NODE_SECONDS, _TRACE_SECONDS = 18e-9, 60e-9, 3e-6
 """A core's time, as `benchmarks/srme_3d.py` measures it: for one bounce point and one group of
 frequencies, for one sample of a node, and for one sample of an output trace's fit."""
 _NODE_BYTES, _READING_BYTES = 70, 200_000_000

@@ -26,7 +26,7 @@ from unecho.methods.srme.areal.line_setup import LineSetup, Shot, cables_of, geo
 from unecho.methods.srme.areal.reconstruction import Samples, Traces
 from unecho.methods.srme.regular_grid import SOUND_LEVELS, level_among_neighbours
 
-TABLE_BYTES = 750_000_000
+TABLE_BYTES = 850_000_000
 """The most that a table may take. Beyond it, the shots are taken in batches, a table for each."""
 _PIECE_BYTES = 32_000_000
 """Shots are read, and nodes are transformed, in pieces of about this size."""
@@ -125,28 +125,24 @@ class Nodes:
         shot = np.repeat(np.arange(len(recorded.rows), dtype=np.int32), np.diff(recorded.starts))
         starts, users = _users(self.nearest, shot, len(recorded.rows))
         del shot
-        chosen, batch = np.zeros(len(self.numbers), bool), list[int]()
-        count = 0
-        for number in np.flatnonzero(np.diff(starts)):
-            own = users[starts[number] : starts[number + 1]]
-            if batch and count + np.count_nonzero(~chosen[own]) > most:
-                yield self._table(np.flatnonzero(chosen), np.array(batch), starts, users)
-                chosen[:], batch, count = False, [], 0
-            count += int(np.count_nonzero(~chosen[own]))
-            chosen[own] = True
-            batch.append(int(number))
-        yield self._table(np.flatnonzero(chosen), np.array(batch, np.intp), starts, users)
+        chosen, count = np.zeros(len(self.numbers), bool), 0
+        batch: dict[int, NDArray[np.int32]] = {}
+        for number in range(len(recorded.rows)):
+            # A shot at the survey's edge may serve more nodes than one table holds.
+            for first in range(starts[number], starts[number + 1], most):
+                own = users[first : min(first + most, starts[number + 1])]
+                if count + np.count_nonzero(~chosen[own]) > most:
+                    yield self._table(np.flatnonzero(chosen), batch)
+                    chosen[:], batch, count = False, {}, 0
+                count += int(np.count_nonzero(~chosen[own]))
+                chosen[own], batch[number] = True, own
+        yield self._table(np.flatnonzero(chosen), batch)
 
-    def _table(
-        self,
-        chosen: NDArray[np.intp],
-        batch: NDArray[np.intp],
-        starts: NDArray[np.intp],
-        users: NDArray[np.int32],
-    ) -> Table:
+    def _table(self, chosen: NDArray[np.intp], batch: dict[int, NDArray[np.int32]]) -> Table:
+        """Return the table of some nodes. `batch` has the nodes that each of its shots serves."""
         recorded, lattice, numbers = self.recorded, self.lattice, self.numbers[chosen]
-        own = (np.searchsorted(chosen, users[starts[n] : starts[n + 1]]) for n in batch)
-        shots = zip(recorded.shots(batch), own, strict=True)
+        own = (np.searchsorted(chosen, users) for users in batch.values())
+        shots = zip(recorded.shots(np.array([*batch])), own, strict=True)
         spectra = node_spectra(
             recorded.line, lattice, numbers, recorded.tree.data, self.nearest[chosen], shots
         )
