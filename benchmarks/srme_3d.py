@@ -161,7 +161,7 @@ def wide_spread(shots: int) -> Stream:
     return decoded(Stream(replace(survey, extra=extra), read, headers=lambda r: read(r, False)))
 
 
-def memory(folder: Path, shots: int = 60) -> str:
+def memory(folder: Path, shots: int = 40) -> str:
     """The peak memory and the time of one block of a wide spread. Run it in a process alone."""
     stream = wide_spread(shots)
     stage = bind(Srme(source="point"), stream)

@@ -62,6 +62,11 @@ def snr_db(result, truth):
     return 10 * np.log10((truth**2).sum() / max(((result - truth) ** 2).sum(), 1e-300))
 
 
+def other_warnings(log):
+    """A log's warnings, but for that of low fold, which any survey cut down for a test has."""
+    return [line for line in log.splitlines() if "Warning" in line and "min_fold" not in line]
+
+
 def cli(*arguments):
     """Run a command in this process: (exit status, standard output, standard error)."""
     from unecho.cli import main

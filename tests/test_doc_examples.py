@@ -15,8 +15,9 @@ from unecho.qc import chapters, plots
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUN = ["cube", "qc", "radial", "radon-methods", "segy", "synthetic", "velocities", "xarray"]
-"""The other pages need a cluster, a browser or a schedule. The tutorial has a test of its own."""
+RUN = ["cube", "qc", "radon-methods", "segy", "synthetic", "velocities", "xarray"]
+"""The other pages have no commands, or need a cluster, a browser or a schedule.
+The tutorial has a test of its own."""
 NEEDS_MORE = r"--cluster|cluster=|unecho[. ]view|--each"
 SMALLER = ["--set=shots.count=8"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.support import cli
+from tests.support import cli, other_warnings
 from unecho.methods import all_steps
 from unecho.qc import chapters
 
@@ -29,7 +29,7 @@ def test_the_tutorial_runs_on_a_smaller_survey(tmp_path, monkeypatch):
     assert len(commands) == 7
     for words in map(shlex.split, commands):
         status, _, message = cli(*words, *more.get(words[0], ()))
-        assert status == 0 and "Warning" not in message, message
+        assert status == 0 and not other_warnings(message), message
 
     [shown] = re.findall(r"(?s)```yaml\n(.*?)```", page)
     shown, written = (

@@ -53,10 +53,10 @@ def test_sort_can_bin_by_itself_and_an_export_has_the_new_numbers(tmp_path):
         run_steps(line, [{"sort": "cdp"}], tmp_path / "a.sgy")
     run_steps(line, [{"sort": {"gather": "cdp", "binning": BINS_2D}}], tmp_path / "a.sgy")
     with segyio.open(tmp_path / "a.sgy", ignore_geometry=True) as file:
-        cdp, source, receiver = (
-            file.attributes(word)[:] for word in (FIELD.CDP, FIELD.SourceX, FIELD.GroupX)
-        )
-    middle = (source + receiver) / 2
+        words = FIELD.CDP, FIELD.SourceX, FIELD.GroupX, FIELD.SourceGroupScalar
+        cdp, source, receiver, scalar = (file.attributes(word)[:] for word in words)
+    assert (scalar == -100).all()
+    middle = (source + receiver) / 200
     np.testing.assert_array_equal(cdp, 1 + (middle - middle.min()) / 25)
     assert (np.diff(cdp) >= 0).all()
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from tests.support import cli
+from tests.support import cli, other_warnings
 from unecho.commands import demo
 from unecho.qc import chapters
 from unecho.runner.overrides import with_values
@@ -29,7 +29,7 @@ def test_the_demo_runs_twice_and_then_so_do_the_commands_of_the_qc_page(
 ):
     monkeypatch.chdir(tmp_path)
     status, _, message = cli("demo", "--workers", 0)
-    assert status == 0 and "Warning" not in message
+    assert status == 0 and not other_warnings(message)
     assert message.rstrip().endswith("demo/report.html")
     assert (tmp_path / "demo/demo.png").exists() and (tmp_path / "demo/report.html").exists()
     before, after = (
@@ -46,7 +46,7 @@ def test_the_demo_runs_twice_and_then_so_do_the_commands_of_the_qc_page(
 
     monkeypatch.chdir("demo")
     page = (Path(__file__).parents[2] / "docs/qc.md").read_text()
-    page = page.replace("--at 100,200", "--at 10,11")
+    page = page.replace("--at 100,200", "--at 10,11").replace("cdp=100:140", "cdp=10:14")
     commands = re.findall(r"^unecho (.*)", page, re.MULTILINE)
     assert len(commands) > 5
     for command in commands:

@@ -86,7 +86,9 @@ def test_the_accessor_warns_counts_and_checks_as_a_run_does(tmp_path):
     line = unecho.open(tmp_path / "line.sgy")
     with pytest.warns(unecho.UnechoWarning) as caught:
         line.unecho._apply(Inspect()).compute()
-    assert [str(warning.message) for warning in caught] == [WARNING]
+    assert [str(warning.message) for warning in caught] == [
+        f"{WARNING} `.unecho.findings()` gives every place."
+    ]
     with pytest.warns(unecho.UnechoWarning):
         found = line.chunk(cdp=7).unecho._apply(Inspect()).unecho.stack().unecho.findings()
     assert found == {key: record[key] for key in found}

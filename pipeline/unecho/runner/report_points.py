@@ -38,6 +38,8 @@ class ComparedPoints:
     work: Sequence[int]
     """The nodes under test: the demultiples or, failing them, the other filters."""
     summary: ReportSummary
+    last: int
+    """The last prestack node, which may lie beyond those that are compared."""
     earlier: Sequence[int] = ()
     """Nodes that removed multiples further up. The gathers at `before` are rebuilt without them."""
 
@@ -63,7 +65,8 @@ class ComparedPoints:
             picks = any(_flattens(step) and dict(step)["velocity"] == "auto" for step in after)
             if picks or any(step.role in _NEW_GATHERS for step in after):
                 work = []  # The gathers are shown as they are at the end, with and without.
-        chain = _same_gathers(steps, chain, work[-1] if work else max(chain, default=SOURCE))
+        last = max(chain, default=SOURCE)
+        chain = _same_gathers(steps, chain, work[-1] if work else last)
         work = [n for n in work if n in chain]
         corrected = list(itertools.takewhile(lambda n: not _unflattens(steps[n]), chain))
         before = graph.nodes[work[0]].parent if work else [SOURCE, *corrected][-1]
@@ -77,7 +80,7 @@ class ComparedPoints:
         flat = stacked or any(_takes_flat(steps[n]) for n in work)
         told = [_subtracts(steps[n]) for n in work] in ([], [True])
         summary = ReportSummary.model_validate({"nmo": nmo, "flat": flat, "energy": not told})
-        return cls(before, work, summary, [n for n in removers if n <= before])
+        return cls(before, work, summary, last, [n for n in removers if n <= before])
 
     @property
     def points(self) -> list[int]:
@@ -153,7 +156,7 @@ def add_summaries(graph: Graph, report: str, in_shots: bool) -> None:
         step = WithoutSteps(left_out=left_out, depth=depth)
         point = graph.add(point, step, report, hidden=True)
         keep(point, f"without-{index}")
-    if (last := _last_on_shots(graph, compared.points[-1], in_shots)) is not None:
+    if (last := _last_on_shots(graph, compared.last, in_shots)) is not None:
         node = graph.add(last, ShotSummary(), report, hidden=True)
         graph.outputs.append(Output(summary_path(report, "shots"), node, hidden=True))
 
@@ -179,6 +182,8 @@ class SummaryAt(PointStep):
     name: ClassVar[str] = "report"
 
     summary: ReportSummary
+    last: int
+    """The last prestack node, which may lie beyond those that are compared."""
     depth: int
     """How many steps lead to the point at which the velocities are picked."""
 

@@ -124,7 +124,7 @@ def test_the_result_depends_on_neither_the_blocks_nor_the_memory(monkeypatch):
     stream, _, stage = prepared()
     together = run(stream, stage, [905, 920, 924, 1010])[1].block.amplitude
     assert snr_db(run(stream, stage, [924])[1].block.amplitude, together[2:3]) > 70
-    monkeypatch.setattr(tables, "TABLE_BYTES", 500_000)
+    monkeypatch.setattr(tables, "TABLE_BYTES", 2_000_000)
     monkeypatch.setattr(prediction, "SOURCE_LEG_BYTES", 10**9)
     assert snr_db(run(stream, stage, [920, 924])[1].block.amplitude, together[1:3]) > 70
 

@@ -66,5 +66,6 @@ class Workload:
         """Return a worker's memory beside the block."""
         share = self.nodes / most_nodes(self.line)
         legs = SOURCE_LEG_BYTES if share > 1 else 2 * self.source_leg_bytes
-        tables = TABLE_BYTES * min(2 * share, 1) + _NODE_BYTES * self.nodes
+        held = min(2 * share, 1) if share <= 1 else 1 / 4
+        tables = TABLE_BYTES * held + _NODE_BYTES * self.nodes
         return int(tables + legs + _READING_BYTES)

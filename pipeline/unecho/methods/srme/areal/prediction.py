@@ -26,6 +26,7 @@ from unecho.methods.srme.areal.reconstruction import LEAD_PERIODS, Samples
 from unecho.methods.srme.areal.tables import (
     Neighbourhood,
     Nodes,
+    batch_nodes,
     floor_spectra,
     floor_tables,
     most_nodes,
@@ -122,7 +123,7 @@ def _of_run(nodes: Nodes, grids: list[BounceGrid]) -> Iterator["Prediction"]:
     if len(nodes.numbers) > most_nodes(line):
         yield Prediction(nodes, [], grids, *factors)
         return
-    tables = list(nodes.tables())
+    tables = list(nodes.tables(most_nodes(line)))
     for grid in grids:
         yield Prediction(nodes, tables, [grid], *factors)
     tables.clear()  # The caller may still hold the last prediction while the next table is made.
@@ -194,7 +195,7 @@ class Prediction:
         return [np.flatnonzero(np.bincount(legs.nodes.ravel())) for legs, _, _ in self._placed]
 
     def _tables(self, nodes: Nodes) -> Iterator[Table]:
-        return iter(self.whole) if self.whole else nodes.tables()
+        return iter(self.whole) if self.whole else nodes.tables(batch_nodes(self.line))
 
     def _recorded(self) -> Iterator[Packed]:
         """Yield the data's `node_spectra` at the nodes of each shot's source legs."""

@@ -36,7 +36,7 @@ _SHALLOWEST = 0.85
 """The floor between and beside the measured points is taken to be at least this share of theirs."""
 _RAW_DECAY = -0.7
 """Data whose level falls faster than this power of time has had no gain."""
-_BLOCK_SHOTS, _BLOCK_BYTES = 36, 220_000_000
+_BLOCK_SHOTS, _BLOCK_BYTES = 36, 150_000_000
 """Blocks are made up to this size, because their shots share the reconstructed traces."""
 
 

@@ -119,9 +119,9 @@ class Nodes:
         nearest = self.nearest[np.searchsorted(self.numbers, numbers)]
         return Nodes(self.lattice, self.recorded, numbers, nearest)
 
-    def tables(self) -> Iterator[Table]:
-        """Yield tables that add up to the nodes' spectra, each from one batch of shots."""
-        recorded, most = self.recorded, most_nodes(self.recorded.line)
+    def tables(self, most: int) -> Iterator[Table]:
+        """Yield tables that add up to the spectra, each from shots that serve `most` nodes."""
+        recorded = self.recorded
         shot = np.repeat(np.arange(len(recorded.rows), dtype=np.int32), np.diff(recorded.starts))
         starts, users = _users(self.nearest, shot, len(recorded.rows))
         del shot
@@ -160,7 +160,7 @@ def indexed(lattice: Lattice, numbers: NDArray[np.intp], spectra: Packed) -> Tab
 
 def floor_tables(line: LineSetup, lattice: Lattice, numbers: NDArray[np.intp]) -> Iterator[Table]:
     """Yield tables that add up to `floor_spectra` at some nodes."""
-    for part in np.array_split(numbers, 1 + 4 * len(numbers) // most_nodes(line)):
+    for part in np.array_split(numbers, 1 + len(numbers) // batch_nodes(line)):
         yield indexed(lattice, part, floor_spectra(line, lattice, part))
 
 
@@ -238,6 +238,11 @@ def node_spectra(
 def most_nodes(line: LineSetup) -> int:
     """Return how many nodes one table may hold."""
     return TABLE_BYTES // _row_bytes(line)
+
+
+def batch_nodes(line: LineSetup) -> int:
+    """Return how many a table may hold beside the source legs of several shots."""
+    return max(most_nodes(line) // 4, 1)
 
 
 def _row_bytes(line: LineSetup) -> int:
