@@ -182,8 +182,6 @@ class SummaryAt(PointStep):
     name: ClassVar[str] = "report"
 
     summary: ReportSummary
-    last: int
-    """The last prestack node, which may lie beyond those that are compared."""
     depth: int
     """How many steps lead to the point at which the velocities are picked."""
 
