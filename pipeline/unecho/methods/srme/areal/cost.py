@@ -15,6 +15,8 @@ from unecho.methods.srme.areal.tables import TABLE_BYTES, most_nodes
 _SUM_SECONDS, _NODE_SECONDS, _TRACE_SECONDS = 18e-9, 60e-9, 3e-6
 """A core's time, as `benchmarks/srme_3d.py` measures it: for one bounce point and one group of
 frequencies, for one sample of a node, and for one sample of an output trace's fit."""
+_BLOCK_SHOTS = 36
+"""Beyond so many, a larger block is no faster."""
 _NODE_BYTES, _READING_BYTES = 70, 200_000_000
 """Memory beside the tables: for a node's nearest traces, and for the shots that are being read."""
 
@@ -48,12 +50,17 @@ class Workload:
             per_area * (length + along) * (width + across),
         )
 
+    def sharing_shots(self) -> int:
+        """Return how many shots in a block can share their reconstructed traces."""
+        if self.nodes <= most_nodes(self.line):
+            return _BLOCK_SHOTS
+        return int(min(max(SOURCE_LEG_BYTES // self.source_leg_bytes, 1), _BLOCK_SHOTS))
+
     def seconds(self, shots: int) -> float:
         """Return a worker's time for a block of shots in a row, with both passes."""
         line, most = self.line, most_nodes(self.line)
         if self.nodes > most:
-            at_once = max(SOURCE_LEG_BYTES // self.source_leg_bytes, 1)
-            made = self.nodes * 2 * math.ceil(shots / at_once)
+            made = self.nodes * 2 * math.ceil(shots / self.sharing_shots())
         else:
             tables = math.ceil(shots / (1 + (most - self.nodes) // max(self.more_nodes, 1)))
             made = self.nodes * tables + self.more_nodes * shots

@@ -115,10 +115,10 @@ def _subtract(
 
 
 def _subtract_cables(subtraction: Subtraction, gather: Gather, model: Samples) -> None:
-    zone, period = gather.zone(), gather.line.period
+    zone, period, water = gather.zone(), gather.line.period, gather.line.water
     for rows in gather.cables:
         traces = gather.shot.rows[rows]
-        subtraction.subtract(gather.index, traces, model[None, rows], zone[rows], period)
+        subtraction.subtract(gather.index, traces, model[None, rows], zone[rows], period, water)
 
 
 def _weaknesses(

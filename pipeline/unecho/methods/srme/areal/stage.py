@@ -36,7 +36,7 @@ _SHALLOWEST = 0.85
 """The floor between and beside the measured points is taken to be at least this share of theirs."""
 _RAW_DECAY = -0.7
 """Data whose level falls faster than this power of time has had no gain."""
-_BLOCK_SHOTS, _BLOCK_BYTES = 36, 150_000_000
+_BLOCK_BYTES = 150_000_000
 """Blocks are made up to this size, because their shots share the reconstructed traces."""
 
 
@@ -88,6 +88,7 @@ def areal_stage(
     removal = ArealRemoval(along.apply, Coverage(line_of, reaches), setups)
     survey = stream.survey
     loads = {i: Workload.of(setups[i], spreads, shots[i], survey.traces) for i in setups}
+    sharing = min(load.sharing_shots() for load in loads.values())
     output = replace(
         along.survey, extra={**along.survey.extra, DISTANCE: Variable((), survey.unit)}
     )
@@ -101,7 +102,7 @@ def areal_stage(
         settings=removal.settings,
         cost=partial(_seconds, line_of, loads),
         leaves=("surface_multiples_removed",) if along.apply.output == "primaries" else (),
-        block_gathers=max(min(_BLOCK_SHOTS, _BLOCK_BYTES // survey.gather_bytes), 1),
+        block_gathers=max(min(sharing, _BLOCK_BYTES // survey.gather_bytes), 1),
         block_copies=0.5,
         fixed_bytes=max(load.peak_bytes() for load in loads.values()),
     )
