@@ -92,8 +92,8 @@ def check_cable(
     energy, change = np.vecdot(model, model), np.vecdot(change * gain, change * gain)
     sums = []
     for rows in np.array_split(np.arange(len(data)), len(OFFSET_CLASSES)):
-        coarse = (part[rows[::2]] for part in (result_power, model_power, used[:, ::step]))
-        left = _excess(*coarse, period / step) * energy[rows].sum()
+        after, before, zone = (p[rows[::2]] for p in (result_power, model_power, used[:, ::step]))
+        left = _excess(after, before, zone, period / step) * energy[rows].sum()
         left += (odd * energy)[rows].sum()
         sums.append([energy[rows].sum(), left, change[rows].sum(), odd[rows].sum(), len(rows)])
     return Check(*np.transpose(sums))
