@@ -46,8 +46,9 @@ def _row(name: str, again: Measured, fresh: Measured, *stacks: xr.Dataset) -> tu
     spent, whole = (run.record["timings"]["worker_seconds"] for run in (again, fresh))
     shares = again.seconds / fresh.seconds, sum(spent.values()) / sum(whole.values())
     srme = spent.get("srme", 0) / whole["srme"]
-    same = np.array_equal(*(stack.amplitude for stack in stacks))
-    return name, again.seconds, *(f"{x:.0%}" for x in (*shares, srme)), "yes" if same else "NO"
+    made, expected = (stack.amplitude.values for stack in stacks)
+    error = np.abs(made - expected).max() / np.abs(expected).max()
+    return name, again.seconds, *(f"{x:.0%}" for x in (*shares, srme)), f"{error:.0e}"
 
 
 def run(folder: Path, kinds: tuple[int, ...] = (2, 3)) -> str:
@@ -77,4 +78,4 @@ def run(folder: Path, kinds: tuple[int, ...] = (2, 3)) -> str:
             fresh, expected = _run(flow, "--force", *cut)
             rows.append(_row("A changed `cut_ms`, 2-D SRME", recut, fresh, other, expected))
     shares = ["Of a full run", "Of its workers' time", "Of its SRME"]
-    return table(["Second run", "Seconds", *shares, "Equals a full run"], rows)
+    return table(["Second run", "Seconds", *shares, "Largest difference, over the peak"], rows)
